@@ -2,9 +2,10 @@
  * Operators spelled in simpler ones, for targets that lack them. Each expansion is exact on scalars and vectors. Its
  * result may hold further operators that a target expands in turn.
  */
+
+import { rangeOf } from "./analysis/range.ts";
 import * as b from "./build.ts";
 import type { Binary, Expr, Unary } from "./expr.ts";
-import { rangeOf } from "./range.ts";
 import { bitsOf, integerType, isSigned, rangeOfType } from "./types.ts";
 
 /** These expansions rely on wrapping, which an `index` is assumed never to do. */

@@ -16,9 +16,9 @@ export interface Program {
   readonly inputs: readonly Tensor[];
   readonly outputs: readonly Tensor[];
   /** Producers before their consumers. */
-  readonly kept: readonly Kept[];
-  /** The Inputs whose elements nothing but kept Funcs depends on. */
-  readonly readOnlyByKept: readonly string[];
+  readonly precomputed: readonly Precomputed[];
+  /** The Inputs whose elements nothing but precomputed Funcs depends on. */
+  readonly readOnlyByPrecomputed: readonly string[];
   readonly arguments: readonly Argument[];
   readonly checks: readonly Check[];
   /** Like every size here, it is evaluated exactly, without wrapping, and depends only on arguments. */
@@ -46,7 +46,7 @@ export interface Tensor {
 }
 
 /** A `precompute()` Func. The host owns its memory, which outlives a run. */
-export interface Kept {
+export interface Precomputed {
   readonly name: string;
   readonly buffer: Buffer;
   readonly bytes: Expr;
@@ -68,11 +68,11 @@ export type ArgumentSource =
   | { readonly kind: "extent" | "stride"; readonly tensor: Tensor; readonly dimension: number }
   /** How many threads may share a parallel loop; at least 1. */
   | { readonly kind: "threads" }
-  /** Whether this run must compute the kept Func of this name. */
+  /** Whether this run must compute the precomputed Func of this name. */
   | { readonly kind: "stale"; readonly name: string }
   /**
-   * False for a run that only computes stale kept Funcs. Such a run may pass 1 for an extent or stride that it does
-   * not know and 0 for a Param. Present only if something is kept.
+   * False for a run that only computes stale precomputed Funcs. Such a run may pass 1 for an extent or stride that it does
+   * not know and 0 for a Param. Present only if something is precomputed.
    */
   | { readonly kind: "wantsOutputs" };
 

@@ -3,9 +3,9 @@ import { call } from "../ir/build.ts";
 import { tileSide } from "../ir/lower/tiles.ts";
 import type { Plan } from "../ir/plan.ts";
 import { bitsOf } from "../ir/types.ts";
+import { mark } from "./directives/loops.ts";
 import type { DraftFunc } from "./draft.ts";
 import { liveFuncs, readersAmong } from "./graph.ts";
-import { mark } from "./loops.ts";
 import { pureDefinition, type Workspace } from "./workspace.ts";
 
 /** One 128-bit register, 16 lanes of a sub-byte type, or a row of one of the matrix unit's tiles. */

@@ -2,12 +2,12 @@
 
 import { quoted } from "../ir/errors.ts";
 import type { Level, NpuPlacement, PlannedFunc } from "../ir/plan.ts";
+import { hasLoop, loopNames, nestsOf, oneOfLoops, whyNoLoop } from "./directives/nests.ts";
+import { factorParallelLoop } from "./directives/rfactor.ts";
 import type { DraftFunc, DraftPrefetch, DraftStage } from "./draft.ts";
 import { closureOf, dependsOn, liveFuncs, readersAmong } from "./graph.ts";
-import { hasLoop, loopNames, nestsOf, oneOfLoops, whyNoLoop } from "./nests.ts";
 import { refusal, removal, type Site } from "./refusal.ts";
-import { factorParallelLoop } from "./rfactor.ts";
-import { callText, listed } from "./text.ts";
+import { callText, listed } from "./stored/text.ts";
 import { labelOf, type Workspace } from "./workspace.ts";
 
 export type Placement = Pick<PlannedFunc, "compute" | "follows" | "store" | "precompute" | "device"> & NpuPlacement;

@@ -1,6 +1,6 @@
 import { quoted, ScheduleError } from "../ir/errors.ts";
 import type { Directive, DirectiveKind } from "../ir/schedule.ts";
-import { directiveText } from "./text.ts";
+import { directiveText } from "./stored/text.ts";
 
 /** A directive and its place in the schedule, counted from 1. */
 export interface Site<Kind extends DirectiveKind = DirectiveKind> {

@@ -1,17 +1,17 @@
 import type { Pipeline } from "../ir/pipeline.ts";
 import type { Plan, PlannedFunc, Stage } from "../ir/plan.ts";
 import { emptySchedule, type Schedule } from "../ir/schedule.ts";
-import { apply } from "./apply.ts";
+import { apply } from "./directives/apply.ts";
+import { casesOf } from "./directives/nests.ts";
+import { roundedDimensions } from "./directives/tails.ts";
 import type { DraftFunc, DraftStage } from "./draft.ts";
 import { closureOf, funcsNamed } from "./graph.ts";
-import { casesOf } from "./nests.ts";
 import { placeOnNpu } from "./npu.ts";
 import { planOutputs } from "./outputs.ts";
 import { type Placement, placeFuncs, prefetchSource } from "./placement.ts";
 import { withAccumulators } from "./rewrites/accumulators.ts";
+import { checkedSchedule } from "./stored/validate.ts";
 import { survey } from "./survey.ts";
-import { roundedDimensions } from "./tails.ts";
-import { checkedSchedule } from "./validate.ts";
 import { Workspace } from "./workspace.ts";
 
 function plannedStage(workspace: Workspace, stage: DraftStage): Stage {

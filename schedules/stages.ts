@@ -1,7 +1,8 @@
 /** The stages of a definition, and the loops that each has before any directive. */
+
+import { rangeOf } from "../ir/analysis/range.ts";
 import { binary, domainsOf, selfRead, unary } from "../ir/build.ts";
 import type { CombineOp, Domain, Expr, FuncDef, Update, Variable } from "../ir/expr.ts";
-import { rangeOf } from "../ir/range.ts";
 import { memoised, nodesOf } from "../ir/traverse.ts";
 import { isInteger } from "../ir/types.ts";
 import type { DraftStage, Loop, StageBody } from "./draft.ts";

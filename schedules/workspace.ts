@@ -8,8 +8,8 @@ import type { Pipeline } from "../ir/pipeline.ts";
 import type { DraftFunc } from "./draft.ts";
 import { refusal, removal, type Site } from "./refusal.ts";
 import { stagesOf } from "./stages.ts";
+import { listed } from "./stored/text.ts";
 import type { Survey } from "./survey.ts";
-import { listed } from "./text.ts";
 
 /** Funcs that directives may add to a pipeline. */
 const addedFuncLimit = 4 * limits.funcs;

@@ -26,7 +26,7 @@ import {
   strideConditions,
 } from "./checks.ts";
 import { wide, widener } from "./exact.ts";
-import { keepInScratch } from "./kept.ts";
+import { keepInScratch } from "./precomputed.ts";
 import { type ErrorCode, ErrorCodes, firstError } from "./status.ts";
 import { type ArgsStruct, argsStruct, type BufferMembers, type Member, type OptionalField } from "./struct.ts";
 
@@ -55,7 +55,7 @@ export interface Entry {
   readonly scratchBytes: Expr;
   /** An `i32`: 0, or the number of an error. Neither expression reads memory. */
   readonly status: Expr;
-  /** A finished statement, as in a Program. It has no kept Funcs, and does nothing if every output is empty. */
+  /** A finished statement, as in a Program. It has no precomputed Funcs, and does nothing if every output is empty. */
   readonly body: Stmt;
   readonly onChip: Program["onChip"];
   readonly errors: readonly ErrorCode[];
@@ -121,7 +121,7 @@ function bindArguments(program: Program, struct: ArgsStruct, reader: Reader, thr
 
 /**
  * Sizes are evaluated before any check has passed. A back end may count on an argument's range, as when it divides by
- * an extent, so there each argument is forced into its range. Every kept Func counts as stale.
+ * an extent, so there each argument is forced into its range. Every precomputed Func counts as stale.
  */
 function valuesForSizes(program: Program, struct: ArgsStruct, reader: Reader): Map<Variable, Expr> {
   const values = new Map<Variable, Expr>();
@@ -136,7 +136,7 @@ function valuesForSizes(program: Program, struct: ArgsStruct, reader: Reader): M
 }
 
 export function entryOf(program: Program, name: string, convention: Convention): Entry {
-  const keeps = program.kept.length > 0;
+  const keeps = program.precomputed.length > 0;
   const struct = argsStruct(program, [...(keeps ? [unchangedField] : []), ...(convention.optional ?? [])]);
   const reader = new Reader(convention.pointer);
   const inputs = program.inputs.map((tensor, i) => reader.describe("Input", tensor, struct.inputs[i]));

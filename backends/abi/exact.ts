@@ -1,8 +1,9 @@
 /** A Program's checks and sizes are exact, but a back end's `index` has 32 bits. */
+
+import { cannotWrap } from "../../ir/analysis/range.ts";
 import { cast, constant, withArgs } from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { strengthReducer } from "../../ir/lower/strength.ts";
-import { cannotWrap } from "../../ir/range.ts";
 import { memoised } from "../../ir/traverse.ts";
 
 export const wide = (e: Expr): Expr => (e.kind === "constant" ? constant("i64", e.value) : cast("i64", e));

@@ -4,8 +4,8 @@ import type { Tensor } from "../../ir/program.ts";
 import { bitsOf, isSigned, type Type } from "../../ir/types.ts";
 import { alignment } from "./checks.ts";
 import type { Entry } from "./entry.ts";
-import { unchangedMasks, unchangedScratch } from "./kept.ts";
 import { comment, distinctIdentifiers } from "./names.ts";
+import { unchangedMasks, unchangedScratch } from "./precomputed.ts";
 import { leastRank, type Member } from "./struct.ts";
 
 export interface HeaderOptions {
@@ -88,7 +88,7 @@ function errorList({ name, errors }: Entry): string[] {
 }
 
 function unchangedList({ name, program }: Entry): string[] {
-  if (program.kept.length === 0) return [];
+  if (program.precomputed.length === 0) return [];
   const masks = unchangedMasks(program);
   const identifiers = distinctIdentifiers([...masks.keys()], ["scratch"]);
   return [

@@ -2,9 +2,10 @@
  * Sums of four neighbouring products of bytes. Without VNNI, x86 multiplies into 16-bit lanes, so several such products
  * are added there, for as long as their ranges allow, and widened once.
  */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { type Range, rangeFits } from "../../ir/types.ts";
 import { finishDot, type Primitive, partialDot } from "./primitives.ts";
 import type { Selector } from "./selector.ts";

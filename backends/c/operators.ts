@@ -1,8 +1,9 @@
 /** Selects element-wise operators, for scalars and vectors alike. None has undefined behaviour on any operands. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import * as expand from "../../ir/expand.ts";
 import type { Binary, Expr, Unary } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { bitsOf, isSigned, rangeFits } from "../../ir/types.ts";
 import { addDot } from "./byte-dots.ts";
 import { resizeLanes } from "./casts.ts";

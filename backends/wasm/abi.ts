@@ -22,7 +22,7 @@ export const maximumPages = 65536;
 export const slotBytes = 8;
 
 export const frameBuffers = (program: Program): Buffer[] =>
-  [...program.inputs, ...program.outputs, ...program.kept].map((each) => each.buffer);
+  [...program.inputs, ...program.outputs, ...program.precomputed].map((each) => each.buffer);
 
 export interface WasmOptions {
   /** Whether the imported memory is shared. */

@@ -1,11 +1,12 @@
 /** Selects vector casts. */
+
+import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
+import { beforeWidening, narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import { expandNarrowTruncation } from "../../ir/expand.ts";
 import type { Binary, Expr } from "../../ir/expr.ts";
 import { chunksOf } from "../../ir/lists.ts";
-import { cannotWrap, rangeOf } from "../../ir/range.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeFits, rangeOfType, type Type } from "../../ir/types.ts";
-import { beforeWidening, narrowed } from "../../ir/widening.ts";
 import type { Value } from "./graph.ts";
 import { enclosing, isUsed, type Lanes, naturalLanes, startOf } from "./lanes.ts";
 import { selectExtendingLoad } from "./loads.ts";

@@ -1,5 +1,5 @@
 /** What V8 makes of each wasm instruction on x86-64 with AVX, as far as the cost model needs to know. */
-import type { Unit } from "../../ir/census.ts";
+import type { Unit } from "../../ir/instruction-counts.ts";
 
 export interface Expansion extends Readonly<Partial<Record<Exclude<Unit, "issue">, number>>> {
   /** Instructions on the general registers. */

@@ -1,8 +1,9 @@
 /** Turns statements into functions: control flow, and which loops become functions of their own. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { compilerBug } from "../../ir/errors.ts";
 import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import {
   type Allocate,
   buffersUsed,

@@ -1,10 +1,11 @@
 /** Selects gathers: swizzles for a small table, and otherwise a load for each lane. */
+
+import { narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { Expr, Gather } from "../../ir/expr.ts";
 import { chunksOf, sequence } from "../../ir/lists.ts";
 import { bitsOf, integerType } from "../../ir/types.ts";
-import { narrowed } from "../../ir/widening.ts";
 import type { Value } from "./graph.ts";
 import { enclosing, isUsed, type Lanes, padded } from "./lanes.ts";
 import { loadEachLane, selectVectorLoad } from "./loads.ts";

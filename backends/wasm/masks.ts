@@ -1,8 +1,9 @@
 /** Selects comparisons and selects. A vector of `bool` is a mask, as wide as whatever uses it. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Binary, Expr } from "../../ir/expr.ts";
 import { chunksOf } from "../../ir/lists.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { memoised } from "../../ir/traverse.ts";
 import { bitsOf, integerType, isSigned, rangeFits } from "../../ir/types.ts";
 import type { Value } from "./graph.ts";

@@ -1,10 +1,11 @@
 /** Selects vector integer multiplication and division. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
+import { beforeWidening, narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import * as expand from "../../ir/expand.ts";
 import type { Binary, Expr } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { bitsOf, integerType, isSigned, rangeFits } from "../../ir/types.ts";
-import { beforeWidening, narrowed } from "../../ir/widening.ts";
 import type { Graph, Value } from "./graph.ts";
 import { enclosing, type Lanes } from "./lanes.ts";
 import type { Selector } from "./selector.ts";

@@ -2,11 +2,12 @@
  * Sums many widened unsigned lanes without widening them. Read at twice their width, they add up to the sum of the
  * even lanes plus that of the odd ones shifted up. The odd sum costs a shift for each term, and the even one follows.
  */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
+import { beforeWidening } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import type { Binary, Expr } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { bitsOf, isInteger } from "../../ir/types.ts";
-import { beforeWidening } from "../../ir/widening.ts";
 import type { Value } from "./graph.ts";
 import { enclosing, isNatural, type Lanes } from "./lanes.ts";
 import { zip } from "./permute.ts";

@@ -1,10 +1,11 @@
 /** Selects reductions across lanes. */
+
+import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
+import { beforeWidening, factorsOf, narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr, ReduceLanes } from "../../ir/expr.ts";
 import { chunksOf, sequence } from "../../ir/lists.ts";
-import { cannotWrap, rangeOf } from "../../ir/range.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeFits } from "../../ir/types.ts";
-import { beforeWidening, factorsOf, narrowed } from "../../ir/widening.ts";
 import { cheapest } from "./cost.ts";
 import { hasClearSign } from "./floats.ts";
 import type { Value } from "./graph.ts";

@@ -1,13 +1,13 @@
 /** Allocations that live in locals. Stores only rename values; cells carry them into and out of loops and branches. */
 
+import { rangeOf } from "../../ir/analysis/range.ts";
+import { beforeWidening } from "../../ir/analysis/widening.ts";
 import { constantValue, isBinary } from "../../ir/build.ts";
 import { compilerBug } from "../../ir/errors.ts";
 import type { Buffer, Expr, Load } from "../../ir/expr.ts";
 import { chunksOf } from "../../ir/lists.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { type Stmt, type Store, storesIn } from "../../ir/stmt.ts";
 import { bitsOf, isInteger } from "../../ir/types.ts";
-import { beforeWidening } from "../../ir/widening.ts";
 import type { Graph, Value } from "./graph.ts";
 import { lanesPerRegister } from "./lanes.ts";
 import type { Piece } from "./permute.ts";

@@ -1,9 +1,10 @@
 /** Selects instructions for scalar expressions. */
+
+import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { compilerBug } from "../../ir/errors.ts";
 import * as expand from "../../ir/expand.ts";
 import type { Binary, Expr, Unary } from "../../ir/expr.ts";
-import { cannotWrap, rangeOf } from "../../ir/range.ts";
 import { bitsOf, integerType, isSigned, rangeFits, type Type } from "../../ir/types.ts";
 import type { Graph, Value } from "./graph.ts";
 import { lanesPerRegister, padded } from "./lanes.ts";

@@ -1,8 +1,9 @@
 /** Selects vector shifts. Wasm has only one count for all lanes, and V8 shifts bytes slowly. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { expandVariableShift } from "../../ir/expand.ts";
 import type { Binary, Expr } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { bitsOf } from "../../ir/types.ts";
 import type { Graph, Value } from "./graph.ts";
 import { isUsed, type Lanes } from "./lanes.ts";

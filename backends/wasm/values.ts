@@ -1,5 +1,5 @@
 /** Machine types, constants, and the few instructions that fold as they are built. */
-import { foldBitcast } from "../../ir/fold.ts";
+import { foldBitcast } from "../../ir/analysis/fold.ts";
 import { bitsOf, isSigned, type Scalar, type Type } from "../../ir/types.ts";
 import type { Graph, MachineType, Value } from "./graph.ts";
 

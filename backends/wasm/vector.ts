@@ -1,9 +1,10 @@
 /** Selects one register of a vector expression: the dispatch, and the plain element-wise operators. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { compilerBug } from "../../ir/errors.ts";
 import * as expand from "../../ir/expand.ts";
 import type { Binary, CombineOp, Expr, Unary } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { bitsOf, isSigned, type Type } from "../../ir/types.ts";
 import { selectCast, selectJoinedHalves } from "./casts.ts";
 import { selectFloatExtreme } from "./floats.ts";

@@ -1,4 +1,4 @@
-import { hull } from "../../ir/range.ts";
+import { hull } from "../../ir/analysis/range.ts";
 import { bitsOf, integerType, type Range, rangeFits, type Type } from "../../ir/types.ts";
 import type { Value } from "./graph.ts";
 import type { Selector } from "./selector.ts";

@@ -1,5 +1,5 @@
 /** The reference for the cache model: every access of a lowered program, played through a real LRU cache. */
-import { evaluator } from "../../ir/evaluate.ts";
+import { evaluator } from "../../ir/analysis/evaluate.ts";
 import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Stmt, statementsOf } from "../../ir/stmt.ts";

@@ -3,30 +3,30 @@
 import { variable } from "../build.ts";
 import type { Plan } from "../plan.ts";
 import type { Argument, Note, NpuTraits, Program, TargetTraits } from "../program.ts";
+import { dropSymbolicBounds, simplifyStmt } from "../simplify/statements.ts";
 import type { Stmt } from "../stmt.ts";
-import { lowerAccumulators } from "./accumulate.ts";
+import { specialiseOrdinaryParams } from "./bounds/ordinary-params.ts";
 import { fitHostToOffloading } from "./devices.ts";
-import { unpackFields } from "./fields.ts";
-import { refusingRunawayAnalysis } from "./inlined-size.ts";
-import { interleaveStores } from "./interleave.ts";
-import { buildLoopNest, interfaceOf } from "./loop-nest.ts";
-import { type MemoryPlan, planMemory } from "./memory.ts";
-import { narrowVectors } from "./narrow.ts";
-import { flattenParallelism } from "./nested-parallel.ts";
+import { refusingRunawayAnalysis } from "./inline/inlined-size.ts";
+import { flattenParallelism } from "./loops/nested-parallel.ts";
+import { refuseDeepNests, refuseLargeBodies } from "./loops/oversize.ts";
+import { partition } from "./loops/partition.ts";
+import { lowerReductions } from "./loops/reductions.ts";
+import { specialiseShortRows } from "./loops/short-rows.ts";
+import { unroll } from "./loops/unroll.ts";
+import { buildLoopNest, interfaceOf } from "./nest/loop-nest.ts";
 import { checkCapacity, refuseMisplaced, refuseMissingUnits } from "./on-chip.ts";
-import { specialiseOrdinaryParams } from "./ordinary-params.ts";
-import { refuseDeepNests, refuseLargeBodies } from "./oversize.ts";
-import { packSubBytes } from "./pack.ts";
-import { partition } from "./partition.ts";
-import { lowerReductions } from "./reductions.ts";
 import { runAhead } from "./run-ahead.ts";
-import { specialiseShortRows } from "./short-rows.ts";
+import { type MemoryPlan, planMemory } from "./storage/memory.ts";
+import { packSubBytes } from "./storage/pack.ts";
 import { reduceStrength } from "./strength.ts";
-import { dropSymbolicBounds, tidy } from "./tidy.ts";
 import { locateTiles } from "./tiles.ts";
 import { lowerTransfers } from "./transfers.ts";
-import { unroll } from "./unroll.ts";
-import { vectorize } from "./vectorize.ts";
+import { lowerAccumulators } from "./vectorize/accumulate.ts";
+import { unpackFields } from "./vectorize/fields.ts";
+import { interleaveStores } from "./vectorize/interleave.ts";
+import { narrowVectors } from "./vectorize/narrow.ts";
+import { vectorize } from "./vectorize/vectorize.ts";
 
 type Pass = readonly [name: string, run: (body: Stmt) => Stmt];
 type Observer = (pass: string, body: Stmt) => void;
@@ -40,14 +40,14 @@ export function lower(
   plan: Plan,
   target: TargetTraits,
   observe?: Observer,
-  separateEdges: EdgePass = (body) => partition(tidy(body)),
+  separateEdges: EdgePass = (body) => partition(simplifyStmt(body)),
 ): Program {
   refuseMissingUnits(plan, target);
   return refusingRunawayAnalysis(plan.funcs, () => runPasses(plan, target, observe, separateEdges));
 }
 
 function runPasses(plan: Plan, target: TargetTraits, observe: Observer | undefined, separateEdges: EdgePass): Program {
-  const { lowering, body: nest, widths, kept, readOnlyByKept } = buildLoopNest(plan, target);
+  const { lowering, body: nest, widths, precomputed, readOnlyByPrecomputed } = buildLoopNest(plan, target);
   const { signature, prefetches } = lowering;
   const notes = new Map(prefetches.notes().map((each) => [each.message, each]));
   const note = (each: Note): void => void notes.set(each.message, each);
@@ -64,13 +64,13 @@ function runPasses(plan: Plan, target: TargetTraits, observe: Observer | undefin
     ["loop-nest", (body) => fitHostToOffloading(body, target, note)],
     ["units", useUnits],
     ["reductions", (body) => flattenParallelism(refuseDeepNests(lowerReductions(dropSymbolicBounds(body))), note)],
-    ["partition", (body) => tidy(separateEdges(specialiseOrdinaryParams(body), signature.arguments))],
+    ["partition", (body) => simplifyStmt(separateEdges(specialiseOrdinaryParams(body), signature.arguments))],
     ["short-rows", (body) => specialiseShortRows(body, widths)],
-    ["unroll", (body) => tidy(unroll(refuseLargeBodies(body, target)))],
-    ["vectorize", (body) => interleaveStores(tidy(vectorize(body, note)))],
+    ["unroll", (body) => simplifyStmt(unroll(refuseLargeBodies(body, target)))],
+    ["vectorize", (body) => interleaveStores(simplifyStmt(vectorize(body, note)))],
     ["fields", unpackFields],
     ["accumulators", (body) => lowerAccumulators(body, target)],
-    ["pack", (body) => tidy(packSubBytes(body, signature))],
+    ["pack", (body) => simplifyStmt(packSubBytes(body, signature))],
     ["narrow", narrowVectors],
     [
       "memory",
@@ -92,8 +92,8 @@ function runPasses(plan: Plan, target: TargetTraits, observe: Observer | undefin
     checkCapacity(lowering.checks, (target.npu ?? target.offload?.npu) as NpuTraits, each);
   return {
     ...interfaceOf(lowering),
-    kept,
-    readOnlyByKept,
+    precomputed,
+    readOnlyByPrecomputed,
     scratchBytes,
     ...(onChip && { onChip }),
     worker,

@@ -7,7 +7,7 @@ import type { NpuTraits, TargetTraits } from "../program.ts";
 import { simplify } from "../simplify/simplify.ts";
 import { childrenOf, type Loop, type Stmt } from "../stmt.ts";
 import { bitsOf } from "../types.ts";
-import { type Checks, namesText } from "./checks.ts";
+import { type Checks, namesText } from "./bounds/checks.ts";
 import { traitsInside } from "./devices.ts";
 
 /** Lines at the start of VTCM through which gathered vectors reach registers. */

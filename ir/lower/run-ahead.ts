@@ -2,12 +2,13 @@
  * `async` producers. Each runs one iteration ahead of whatever reads it, into a ring of buffers, so a chain of them
  * makes a pipeline with a stage for each. The loop grows by as many iterations as the first stage is ahead.
  */
+
+import { rangeOf } from "../analysis/range.ts";
 import { add, le, load, lt, mod, mul, sub, variable } from "../build.ts";
 import { quoted, ScheduleError } from "../errors.ts";
 import type { Buffer, Expr } from "../expr.ts";
 import type { Plan, PlannedFunc } from "../plan.ts";
 import type { Note, TargetTraits } from "../program.ts";
-import { rangeOf } from "../range.ts";
 import { simplify } from "../simplify/simplify.ts";
 import {
   type Allocate,
@@ -24,9 +25,9 @@ import {
   when,
 } from "../stmt.ts";
 import { rewriter, substituter } from "../traverse.ts";
+import type { Signature } from "./bounds/signature.ts";
 import { traitsInside } from "./devices.ts";
-import { roundedUp } from "./layout.ts";
-import type { Signature } from "./signature.ts";
+import { roundedUp } from "./storage/layout.ts";
 
 /** A producer that is computed in the loop, or the rest of its body. */
 interface Stage {

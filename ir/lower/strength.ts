@@ -5,7 +5,7 @@ import type { TargetTraits } from "../program.ts";
 import { mapExpressions, type Stmt } from "../stmt.ts";
 import { rewriter } from "../traverse.ts";
 import { isInteger } from "../types.ts";
-import { isPowerOfTwo } from "./arithmetic.ts";
+import { isPowerOfTwo } from "./bounds/arithmetic.ts";
 
 /** Euclidean division by a power of two is a shift, and its remainder a mask, whatever the sign. */
 export function strengthReducer(wideIndex = false): (e: Expr) => Expr {

@@ -5,12 +5,12 @@ import type { Expr, Reduce } from "../expr.ts";
 import { simplify } from "../simplify/simplify.ts";
 import { type Command, mapStatements, type Stmt, when } from "../stmt.ts";
 import { nodesOf, substituter } from "../traverse.ts";
-import { allOf, type Checks } from "./checks.ts";
-import type { Box } from "./footprint.ts";
-import { flatIndex, isMultipleOf, type Layout } from "./layout.ts";
-import type { NestLoop } from "./loop-plan.ts";
-import type { StoredFunc } from "./stages.ts";
-import { wrap } from "./wrap.ts";
+import { allOf, type Checks } from "./bounds/checks.ts";
+import type { Box } from "./bounds/footprint.ts";
+import type { StoredFunc } from "./bounds/stages.ts";
+import type { NestLoop } from "./nest/loop-plan.ts";
+import { wrap } from "./nest/wrap.ts";
+import { flatIndex, isMultipleOf, type Layout } from "./storage/layout.ts";
 
 export const tileSide = 32;
 

@@ -1,14 +1,15 @@
 /** Turns the loops of a copy into DMA transfers, each of one run of elements or of evenly spaced rows. */
+
+import { difference, fromLinear } from "../analysis/linear.ts";
 import { add, index, le, lt, mul } from "../build.ts";
 import { quoted, ScheduleError } from "../errors.ts";
 import type { Expr, Variable } from "../expr.ts";
-import { difference, fromLinear } from "../linear.ts";
 import type { Plan } from "../plan.ts";
 import { simplify } from "../simplify/simplify.ts";
 import { block, type Command, command, type Loop, mapStatements, type Produce, type Stmt, when } from "../stmt.ts";
 import { substitute, substituter, usesAny } from "../traverse.ts";
 import { bitsOf } from "../types.ts";
-import { allOf } from "./checks.ts";
+import { allOf } from "./bounds/checks.ts";
 
 /** The most that a descriptor of rows holds in each field. One run may be as long as all of VTCM. */
 const largestField = 0xffff;

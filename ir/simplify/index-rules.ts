@@ -1,7 +1,5 @@
 /** Rules that are true of exact integers, and so apply only to `index`. Division rounds down. */
-import { add, binary, boolean, constantValue, div, index, isBinary, mod, mul, sub } from "../build.ts";
-import type { Binary, Expr } from "../expr.ts";
-import { limits } from "../limits.ts";
+
 import {
   addScaled,
   compareTerms,
@@ -11,10 +9,13 @@ import {
   linearForm,
   linearTerm,
   partitionTerms,
-} from "../linear.ts";
+} from "../analysis/linear.ts";
+import { decide, greatestByRange, leastByRange, provesAtMost } from "../analysis/prove.ts";
+import { hasWideTerm } from "../analysis/wide.ts";
+import { add, binary, boolean, constantValue, div, index, isBinary, mod, mul, sub } from "../build.ts";
+import type { Binary, Expr } from "../expr.ts";
+import { limits } from "../limits.ts";
 import { gcd } from "../numbers.ts";
-import { decide, greatestByRange, leastByRange, provesAtMost } from "../prove.ts";
-import { hasWideTerm } from "../wide.ts";
 import { type Operator, type Rule, rule } from "./rule.ts";
 
 const indexRule = (name: string, on: readonly Operator[], apply: Rule["apply"]): Rule =>

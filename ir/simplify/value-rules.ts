@@ -1,8 +1,9 @@
 /** Rules for every type. They hold under wrapping, and for floats they keep NaN, infinities and the sign of zero. */
+
+import { applyOperator } from "../analysis/evaluate.ts";
+import { rangeOf } from "../analysis/range.ts";
 import { binary, bitcast, cast, constantLike, constantValue, isBinary, le, lt, select, shr } from "../build.ts";
-import { applyOperator } from "../evaluate.ts";
 import type { Binary, Expr } from "../expr.ts";
-import { rangeOf } from "../range.ts";
 import { bitsOf, isFloat, isInteger, rangeFits, type Scalar, wrap } from "../types.ts";
 import { type Rule, rule } from "./rule.ts";
 

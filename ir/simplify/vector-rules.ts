@@ -1,6 +1,7 @@
 /** Rules that move lanes about. */
+
+import { applyOperator } from "../analysis/evaluate.ts";
 import { broadcast, constants, constantValue, load, shuffle, withArgs } from "../build.ts";
-import { applyOperator } from "../evaluate.ts";
 import type { Expr, Load, Shuffle } from "../expr.ts";
 import { isFloat, type Scalar } from "../types.ts";
 import { type Rule, rule } from "./rule.ts";

@@ -1,7 +1,7 @@
 /** Everything that the model counts of one run: passes, instructions and misses. No rate enters here. */
 
-import type { Census, Work } from "../../ir/census.ts";
 import type { Buffer } from "../../ir/expr.ts";
+import type { InstructionCounts, Work } from "../../ir/instruction-counts.ts";
 import type { Program } from "../../ir/program.ts";
 import { buffersUsed, type Produce, statementsOf } from "../../ir/stmt.ts";
 import { bitsOf, bytesFor } from "../../ir/types.ts";
@@ -58,7 +58,7 @@ function bufferSizes(
     const span = extents.reduce((total, extent, d) => total + (extent - 1) * strides[d], 1);
     sizes.set(tensor.buffer, bytesFor(tensor.type, Math.max(span, 1)));
   }
-  for (const { buffer, bytes } of program.kept) sizes.set(buffer, start.valueOf(bytes));
+  for (const { buffer, bytes } of program.precomputed) sizes.set(buffer, start.valueOf(bytes));
   for (const { buffer, offset, elements } of allocations.values()) {
     if (offset && !buffer.memory) sizes.set(buffer, (start.valueOf(elements) * bitsOf(buffer.type)) / 8);
   }
@@ -79,7 +79,7 @@ const noWork: Work = { uses: {} };
 
 export function analyse(
   program: Program,
-  census: Census,
+  counts: InstructionCounts,
   workload: Workload,
   caches: readonly CacheLevel[],
 ): Activity[] {
@@ -107,7 +107,7 @@ export function analyse(
     }
     return traffic;
   };
-  const workOf = ({ owner, side }: Body): Work => (owner ? census.bodies.get(owner)?.[side] : census.root) ?? noWork;
+  const workOf = ({ owner, side }: Body): Work => (owner ? counts.bodies.get(owner)?.[side] : counts.root) ?? noWork;
   const usesUnits = program.onChip !== undefined || bodies.some(({ commands }) => commands.length > 0);
   const code = new Map<Body, number>();
   for (const body of bodies.toReversed()) {

@@ -17,9 +17,9 @@ export interface Estimate extends Cost {
 }
 
 function estimateOf(program: Program, target: Target, workload: Workload, rough = false): Estimate {
-  const census = target.census(program, rough);
-  const activities = analyse(program, census, workload, target.machine.caches);
-  const instructions = [...census.bodies.values()].flat().reduce((total, { uses }) => total + (uses.issue ?? 0), 0);
+  const counts = target.countInstructions(program, rough);
+  const activities = analyse(program, counts, workload, target.machine.caches);
+  const instructions = [...counts.bodies.values()].flat().reduce((total, { uses }) => total + (uses.issue ?? 0), 0);
   return { program, activities, instructions, ...price(activities, target.machine, workload.threads) };
 }
 

@@ -1,5 +1,5 @@
 /** What the cost model and the search know of a target. All times are in seconds. */
-import type { Census, Unit } from "../../ir/census.ts";
+import type { InstructionCounts, Unit } from "../../ir/instruction-counts.ts";
 import type { Program, TargetTraits } from "../../ir/program.ts";
 
 export interface CacheLevel {
@@ -52,5 +52,5 @@ export interface Target {
   /** Where `hexagon()` sends a Func. Its machine's `call` is a round trip from this one. */
   readonly dsp?: Target;
   /** With `rough`, it may bound what would take long to work out. */
-  readonly census: (program: Program, rough: boolean) => Census;
+  readonly countInstructions: (program: Program, rough: boolean) => InstructionCounts;
 }

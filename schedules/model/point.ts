@@ -1,7 +1,7 @@
 /** One iteration of a loop nest, at which indices, bounds and conditions can be evaluated. */
-import { applyOperator } from "../../ir/evaluate.ts";
+import { applyOperator } from "../../ir/analysis/evaluate.ts";
+import { rangeOf } from "../../ir/analysis/range.ts";
 import type { Binary, Expr, Variable } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import type { Loop } from "../../ir/stmt.ts";
 import { memoised } from "../../ir/traverse.ts";
 import { bitsOf, isFloat, type Scalar } from "../../ir/types.ts";

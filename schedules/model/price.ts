@@ -1,6 +1,6 @@
 /** Turns counts into seconds, with the rates of one machine. */
 
-import { type Unit, units } from "../../ir/census.ts";
+import { type Unit, units } from "../../ir/instruction-counts.ts";
 import type { Activity } from "./analyse.ts";
 import type { MachineProfile } from "./machine.ts";
 import { type Priced, withUnits } from "./units.ts";

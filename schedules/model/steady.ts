@@ -4,7 +4,7 @@
  */
 import { boolean } from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
-import { isNarrow } from "../../ir/lower/loop-plan.ts";
+import { isNarrow } from "../../ir/lower/nest/loop-plan.ts";
 import { type Loop, mapChildren, mapOwnExpressions, nothing, type Stmt } from "../../ir/stmt.ts";
 import { rewriter } from "../../ir/traverse.ts";
 import type { Point } from "./point.ts";

@@ -1,7 +1,8 @@
 /** Gathers a body's loads and stores into streams: accesses to one buffer that move together as the loops run. */
+
+import { isFixed, linearForm } from "../../ir/analysis/linear.ts";
+import { rangeOf } from "../../ir/analysis/range.ts";
 import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
-import { isFixed, linearForm } from "../../ir/linear.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { expressionsOf, type Loop } from "../../ir/stmt.ts";
 import { postOrder } from "../../ir/traverse.ts";
 import { bitsOf } from "../../ir/types.ts";

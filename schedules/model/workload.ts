@@ -19,7 +19,7 @@ export interface Workload {
 
 export const shapeOf = ({ shapes }: Workload, { name }: Pick<Tensor, "name">): Shape => shapes.get(name) as Shape;
 
-/** `isStale` says which kept Funcs the run must compute. */
+/** `isStale` says which precomputed Funcs the run must compute. */
 export function argumentValues(
   given: readonly Argument[],
   workload: Workload,
@@ -47,5 +47,7 @@ export function argumentValues(
 /** The arguments of any run but the first. */
 export const steadyArguments = (program: Program, workload: Workload): Map<Variable, Scalar> =>
   argumentValues(program.arguments, workload, (name) =>
-    program.kept.some((kept) => kept.name === name && kept.reads.some((input) => !workload.constant.has(input))),
+    program.precomputed.some(
+      (precomputed) => precomputed.name === name && precomputed.reads.some((input) => !workload.constant.has(input)),
+    ),
   );

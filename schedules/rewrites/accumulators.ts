@@ -1,13 +1,14 @@
 /** `accumulateIn`: part of a sum is added up in a narrow type, where ranges show that it fits. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import { quoted } from "../../ir/errors.ts";
 import { limits } from "../../ir/limits.ts";
 import type { PlannedLoop } from "../../ir/plan.ts";
-import { rangeOf } from "../../ir/range.ts";
 import type { Directive } from "../../ir/schedule.ts";
 import { bitsOf, integerType, isInteger, rangeFits, rangeOfType } from "../../ir/types.ts";
+import { split } from "../directives/loops.ts";
+import { findLoop, loopNames } from "../directives/nests.ts";
 import type { DraftAccumulator, DraftNest, DraftStage, Loop, NestContext } from "../draft.ts";
-import { split } from "../loops.ts";
-import { findLoop, loopNames } from "../nests.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import { unusedName } from "../workspace.ts";
 import { capacityOf, rangeText } from "./arithmetic.ts";

@@ -1,8 +1,9 @@
 /** Small sums on digits, ranges and widths, which every form needs. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { integerType, type Range, rangeFits, rangeOfType, type Type } from "../../ir/types.ts";
 
 /** The widest entry of a table. It leaves room in 32 bits for the sums that build one. */

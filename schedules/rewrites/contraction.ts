@@ -1,8 +1,9 @@
 /** A sum of weights times activations, with its reduction variables flattened into one. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { Call, Domain, Expr, InputDef, Reduce, Variable } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { substitute } from "../../ir/traverse.ts";
 import { isInteger, rangeFits, type Type } from "../../ir/types.ts";
 import { removal } from "../refusal.ts";

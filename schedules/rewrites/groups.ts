@@ -1,8 +1,9 @@
 /** What both forms of table share: groups of weights become indices, and sums of activations become entries. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { consecutive } from "../../ir/lists.ts";
-import { rangeOf } from "../../ir/range.ts";
 import type { Range } from "../../ir/types.ts";
 import { removal } from "../refusal.ts";
 import { bitsFor, largestGroup, mostEntryBits, rangeText, sumOf } from "./arithmetic.ts";

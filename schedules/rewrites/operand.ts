@@ -1,7 +1,8 @@
 /** One side of a sum of products, as the rewrites see it. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr, Variable } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { simplify } from "../../ir/simplify/simplify.ts";
 import type { Range } from "../../ir/types.ts";
 import { type Coding, codingOf, type Inliner } from "./product.ts";

@@ -1,7 +1,8 @@
 /** Recognises a sum of products: which factors are the weight, and how few values decide each side. */
+
+import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Call, Expr, Variable } from "../../ir/expr.ts";
-import { cannotWrap, rangeOf } from "../../ir/range.ts";
 import { nodesOf, postOrder, replacer, substituter, usesAny } from "../../ir/traverse.ts";
 import { bitsOf, isFloat, isInteger, type Type } from "../../ir/types.ts";
 

@@ -2,10 +2,11 @@
  * `lookUpProducts` (DeepGEMM). The codes of weights and activations together index a table of their products. The
  * table does not depend on the activations, and the codes may mean anything.
  */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { consecutive } from "../../ir/lists.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { removal } from "../refusal.ts";
 import { longestRun, nibble, nibbleOf, reaching, rowTiles, runOf, sumAcrossRows } from "./across-rows.ts";
 import { capacityOf, digitOf, largestGroup, mostEntryBits, narrowest, rangeText, sumOf } from "./arithmetic.ts";

@@ -9,7 +9,7 @@ import type { DraftFunc, NestContext } from "../draft.ts";
 import { dependsOn } from "../graph.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import { withDefaultLoops } from "../stages.ts";
-import { listed } from "../text.ts";
+import { listed } from "../stored/text.ts";
 import { labelOf, pureDefinition, type Workspace } from "../workspace.ts";
 import { contractionOf, type Surroundings } from "./contraction.ts";
 import { inlinerOf } from "./product.ts";

@@ -2,12 +2,13 @@
  * What every form of rewrite builds on. Rows and tokens are cut into whole tiles, padded with repeats of the last, and
  * the terms into whole steps, so that the hot loops have no tails.
  */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { Domain, Expr, Param, Variable } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import { consecutive } from "../../ir/lists.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { substitute, substituter } from "../../ir/traverse.ts";
 import { bitsOf, type IntegerType } from "../../ir/types.ts";
 import type { DraftFunc } from "../draft.ts";

@@ -1,7 +1,8 @@
 /** The terms that zero points add to a sum of products. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { sumOf } from "./arithmetic.ts";
 import type { Rewriting } from "./rewriting.ts";
 

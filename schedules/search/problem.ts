@@ -19,6 +19,8 @@ export interface Problem {
 /** Whether a run at the workload's sizes passes every check, and leaves room for the tensors. */
 export function runsAt(program: Program, workload: Workload): boolean {
   const start = new Point(argumentValues(program.arguments, workload, () => true));
-  const bytes = [program.scratchBytes, ...program.kept.map((kept) => kept.bytes)].map((e) => start.valueOf(e));
+  const bytes = [program.scratchBytes, ...program.precomputed.map((precomputed) => precomputed.bytes)].map((e) =>
+    start.valueOf(e),
+  );
   return program.checks.every(({ holds }) => start.valueOf(holds)) && bytes.every((n) => n <= limits.scratchBytes / 2);
 }

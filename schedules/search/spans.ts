@@ -1,7 +1,8 @@
 /** Interval arithmetic on plain numbers, at known sizes. It guides the search, and nothing rests on its being exact. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
 import { domainsOf } from "../../ir/build.ts";
 import type { Binary, Domain, Expr, Variable } from "../../ir/expr.ts";
-import { rangeOf } from "../../ir/range.ts";
 import { memoised, nodesOf } from "../../ir/traverse.ts";
 import { isFloat } from "../../ir/types.ts";
 import { shapeOf, type Workload } from "../model/workload.ts";

@@ -2,7 +2,7 @@
 import * as b from "../../ir/build.ts";
 import { compilerBug } from "../../ir/errors.ts";
 import type { BinaryOp, Expr, UnaryOp } from "../../ir/expr.ts";
-import type { Argument, ArgumentSource, Check, Kept, Tensor } from "../../ir/program.ts";
+import type { Argument, ArgumentSource, Check, Precomputed, Tensor } from "../../ir/program.ts";
 import { nodesOf, substituter } from "../../ir/traverse.ts";
 import { bitsOf, type Type } from "../../ir/types.ts";
 import type { Interface } from "../runtime/executor.ts";
@@ -20,18 +20,22 @@ export interface StoredInterface {
   readonly outputs: readonly StoredTensor[];
   readonly arguments: readonly { readonly name: string; readonly type: Type; readonly source: StoredSource }[];
   readonly checks: readonly (Pick<Check, "code" | "summary"> & { readonly holds: number })[];
-  readonly kept: readonly (Pick<Kept, "name" | "reads"> & { buffer: StoredBuffer; bytes: number; key: number[] })[];
+  readonly precomputed: readonly (Pick<Precomputed, "name" | "reads"> & {
+    buffer: StoredBuffer;
+    bytes: number;
+    key: number[];
+  })[];
   readonly scratchBytes: number;
-  readonly readOnlyByKept: readonly string[];
+  readonly readOnlyByPrecomputed: readonly string[];
 }
 
 const storedBuffer = ({ name, type }: StoredBuffer): StoredBuffer => ({ name, type });
 
 export function storedInterface(program: Interface): StoredInterface {
-  const { inputs, outputs, checks, kept, scratchBytes } = program;
+  const { inputs, outputs, checks, precomputed, scratchBytes } = program;
   const nodes = nodesOf([
     ...checks.map(({ holds }) => holds),
-    ...kept.flatMap(({ bytes, key }) => [bytes, ...key]),
+    ...precomputed.flatMap(({ bytes, key }) => [bytes, ...key]),
     scratchBytes,
   ]);
   const positions = new Map(nodes.map((node, position) => [node, position]));
@@ -52,14 +56,14 @@ export function storedInterface(program: Interface): StoredInterface {
       source: "tensor" in source ? { ...source, tensor: [...inputs, ...outputs].indexOf(source.tensor) } : source,
     })),
     checks: checks.map(({ holds, code, summary }) => ({ holds: at(holds), code, summary })),
-    kept: kept.map((each) => ({
+    precomputed: precomputed.map((each) => ({
       ...each,
       buffer: storedBuffer(each.buffer),
       bytes: at(each.bytes),
       key: each.key.map(at),
     })),
     scratchBytes: at(scratchBytes),
-    readOnlyByKept: program.readOnlyByKept,
+    readOnlyByPrecomputed: program.readOnlyByPrecomputed,
   };
 }
 
@@ -118,7 +122,11 @@ export function restoredInterface(stored: StoredInterface, lowerAgain: () => Int
     ...stored,
     arguments: given,
     checks: stored.checks.map((check) => ({ ...check, holds: nodes[check.holds], error })),
-    kept: stored.kept.map((each) => ({ ...each, bytes: nodes[each.bytes], key: each.key.map((at) => nodes[at]) })),
+    precomputed: stored.precomputed.map((each) => ({
+      ...each,
+      bytes: nodes[each.bytes],
+      key: each.key.map((at) => nodes[at]),
+    })),
     scratchBytes: nodes[stored.scratchBytes],
   };
 }

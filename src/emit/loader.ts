@@ -1,6 +1,6 @@
 /** The script that loads an emitted module: a description of the kernel, and then the parts that it needs. */
 import type { Entry } from "../../backends/abi/entry.ts";
-import { unchangedMasks } from "../../backends/abi/kept.ts";
+import { unchangedMasks } from "../../backends/abi/precomputed.ts";
 import type { BufferMembers } from "../../backends/abi/struct.ts";
 import type { Tensor } from "../../ir/program.ts";
 import { bitsOf, isSigned, type Type } from "../../ir/types.ts";

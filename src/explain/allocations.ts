@@ -20,8 +20,14 @@ export interface Allocation {
 /** With `evaluate`, every size is a number. */
 export function allocationsOf(program: Program, evaluate?: (e: Expr) => number): Allocation[] {
   const size = (e: Expr): number | string => (e.kind === "constant" ? Number(e.value) : (evaluate ?? printExpr)(e));
-  const all = program.kept.map(
-    ({ name, bytes }): Allocation => ({ name, place: "kept", loop: undefined, perThread: false, bytes: size(bytes) }),
+  const all = program.precomputed.map(
+    ({ name, bytes }): Allocation => ({
+      name,
+      place: "kept",
+      loop: undefined,
+      perThread: false,
+      bytes: size(bytes),
+    }),
   );
   const visit = (stmt: Stmt, loop: string | undefined, perThread: boolean): void => {
     if (stmt.kind === "allocate") {

@@ -1,5 +1,5 @@
 /** What example inputs add to an explanation: where the time goes, and sizes as numbers. */
-import { evaluator } from "../../ir/evaluate.ts";
+import { evaluator } from "../../ir/analysis/evaluate.ts";
 import type { Expr } from "../../ir/expr.ts";
 import type { Argument, Program } from "../../ir/program.ts";
 import type { Scalar } from "../../ir/types.ts";

@@ -6,17 +6,17 @@ import { Repeats } from "./repeats.ts";
 import { absent, type Held } from "./staging.ts";
 
 /** The contents of a `precompute()` Func. They never change, so kernels and runs in flight can share them. */
-export interface KeptValue {
+export interface PrecomputedValue {
   readonly block: Block;
   readonly key: readonly Scalar[];
 }
 
-/** What one kernel holds: its bound Inputs and Params, and the kept Funcs computed from them. */
+/** What one kernel holds: its bound Inputs and Params, and the precomputed Funcs computed from them. */
 export class Bindings {
   readonly compiled: Compiled;
   readonly inputs: (Held | undefined)[];
   readonly params: (Scalar | undefined)[];
-  readonly kept: (KeptValue | undefined)[];
+  readonly precomputed: (PrecomputedValue | undefined)[];
   readonly tally = new Tally();
   readonly repeats = new Repeats();
   #released = false;
@@ -26,8 +26,8 @@ export class Bindings {
     this.compiled = compiled.retain();
     this.inputs = compiled.inputs.map((_, i) => parent?.inputs[i]);
     this.params = compiled.params.map((_, i) => parent?.params[i]);
-    this.kept = compiled.kept.map((_, i) => parent?.kept[i]);
-    for (const each of [...this.inputs, ...this.kept]) each?.block?.retain();
+    this.precomputed = compiled.precomputed.map((_, i) => parent?.precomputed[i]);
+    for (const each of [...this.inputs, ...this.precomputed]) each?.block?.retain();
   }
 
   get released(): boolean {
@@ -37,18 +37,18 @@ export class Bindings {
   release(): void {
     if (this.#released) return;
     this.#released = true;
-    for (const each of [...this.inputs, ...this.kept]) each?.block?.release();
+    for (const each of [...this.inputs, ...this.precomputed]) each?.block?.release();
     this.compiled.release();
   }
 
-  /** Whether a kept Func reads only bound Inputs, so that it can outlive a run. */
+  /** Whether a precomputed Func reads only bound Inputs, so that it can outlive a run. */
   canKeep(k: number): boolean {
-    return this.compiled.kept[k].reads.every((input) => this.inputs[input] !== undefined);
+    return this.compiled.precomputed[k].reads.every((input) => this.inputs[input] !== undefined);
   }
 
-  /** Whether no run can change a kept Func's contents. */
+  /** Whether no run can change a precomputed Func's contents. */
   isFixed(k: number): boolean {
-    return this.canKeep(k) && this.compiled.kept[k].uses.every((source) => this.#knows(source));
+    return this.canKeep(k) && this.compiled.precomputed[k].uses.every((source) => this.#knows(source));
   }
 
   #knows({ kind, ofOutput, index }: Source): boolean {
@@ -59,20 +59,23 @@ export class Bindings {
 
   forget(k: number): void {
     this.repeats.clear();
-    this.kept[k]?.block.release();
-    this.kept[k] = undefined;
+    this.precomputed[k]?.block.release();
+    this.precomputed[k] = undefined;
   }
 
-  /** Stores a kept Func that a run has computed, and lets go of Inputs that nothing will read again. */
-  keep(k: number, value: KeptValue): void {
+  /** Stores a precomputed Func that a run has computed, and lets go of Inputs that nothing will read again. */
+  keep(k: number, value: PrecomputedValue): void {
     if (this.#released || !this.canKeep(k)) return;
     this.forget(k);
     value.block.retain();
-    this.kept[k] = value;
-    const { kept, readOnlyByKept } = this.compiled;
-    for (const i of readOnlyByKept) {
+    this.precomputed[k] = value;
+    const { precomputed, readOnlyByPrecomputed } = this.compiled;
+    for (const i of readOnlyByPrecomputed) {
       const input = this.inputs[i];
-      if (!input?.block || kept.some(({ reads }, j) => reads.includes(i) && !(this.kept[j] && this.isFixed(j))))
+      if (
+        !input?.block ||
+        precomputed.some(({ reads }, j) => reads.includes(i) && !(this.precomputed[j] && this.isFixed(j)))
+      )
         continue;
       input.block.release();
       this.inputs[i] = absent(input.layout);

@@ -1,6 +1,6 @@
 import { InputError, ScheduleError } from "../../ir/errors.ts";
 import type { Scalar } from "../../ir/types.ts";
-import type { Bindings, KeptValue } from "./bindings.ts";
+import type { Bindings, PrecomputedValue } from "./bindings.ts";
 import type { Counted } from "./counted.ts";
 import type { Job } from "./executor.ts";
 import { Block, nowhere, overlap, type Region } from "./heap.ts";
@@ -34,8 +34,8 @@ export class Call {
   readonly #held: Counted[];
   readonly #inputs: Held[] = [];
   readonly #outputs: Held[] = [];
-  /** For each kept Func that the job computes. */
-  readonly #computed: (KeptValue | undefined)[] = [];
+  /** For each precomputed Func that the job computes. */
+  readonly #computed: (PrecomputedValue | undefined)[] = [];
 
   constructor(bindings: Bindings) {
     this.#bindings = bindings;
@@ -67,7 +67,7 @@ export class Call {
     }
     const params = given.params as readonly Scalar[];
     const values = this.#argumentValues(params, 1);
-    const staleKeys = compiled.kept.map((_, k) => this.#markIfStale(k, values));
+    const staleKeys = compiled.precomputed.map((_, k) => this.#markIfStale(k, values));
     const needs = compiled.sizes.needs(values);
     for (let i = 0; i < wanted.length; i++) {
       const { into, layout } = wanted[i];
@@ -78,20 +78,22 @@ export class Call {
     return this.#job(values, params, staleKeys, needs);
   }
 
-  /** The job that computes the kept Funcs which the bound inputs fix, or undefined if there is none yet. */
-  forKeptFuncs(): Job | undefined {
+  /** The job that computes the precomputed Funcs which the bound inputs fix, or undefined if there is none yet. */
+  forPrecomputedFuncs(): Job | undefined {
     const bindings = this.#bindings;
     const { compiled } = bindings;
-    const due = compiled.kept.map((_, k) => !bindings.kept[k] && bindings.isFixed(k));
+    const due = compiled.precomputed.map((_, k) => !bindings.precomputed[k] && bindings.isFixed(k));
     if (!due.includes(true)) return undefined;
     this.#inputs.push(...compiled.inputs.map((port, i) => bindings.inputs[i] ?? unknownTensor(port)));
     this.#outputs.push(...compiled.outputs.map(unknownTensor));
     const params = compiled.params.map(({ check }, i) => bindings.params[i] ?? check(0));
     const values = this.#argumentValues(params, 0);
-    // A due Func may read an earlier kept one whose region is not fixed yet. That one reads no further Input.
+    // A due Func may read an earlier precomputed one whose region is not fixed yet. That one reads no further Input.
     const isNeeded = (k: number): boolean =>
-      compiled.kept.some(({ reads }, j) => j >= k && due[j] && compiled.kept[k].reads.every((i) => reads.includes(i)));
-    const staleKeys = compiled.kept.map((_, k) => (isNeeded(k) ? this.#markIfStale(k, values) : undefined));
+      compiled.precomputed.some(
+        ({ reads }, j) => j >= k && due[j] && compiled.precomputed[k].reads.every((i) => reads.includes(i)),
+      );
+    const staleKeys = compiled.precomputed.map((_, k) => (isNeeded(k) ? this.#markIfStale(k, values) : undefined));
     let needs: Needs;
     try {
       needs = compiled.sizes.needs(values);
@@ -172,13 +174,13 @@ export class Call {
     return values;
   }
 
-  /** If a kept Func must be computed, sets its flag and returns its new key. */
+  /** If a precomputed Func must be computed, sets its flag and returns its new key. */
   #markIfStale(k: number, values: Scalar[]): readonly Scalar[] | undefined {
-    const { compiled, kept } = this.#bindings;
+    const { compiled, precomputed } = this.#bindings;
     const key = compiled.sizes.keyOf(k, values);
-    const present = kept[k];
+    const present = precomputed[k];
     if (present && sameKey(present.key, key)) return undefined;
-    const { flag } = compiled.kept[k];
+    const { flag } = compiled.precomputed[k];
     if (flag >= 0) values[flag] = 1;
     return key;
   }
@@ -190,18 +192,26 @@ export class Call {
     needs: Needs,
   ): Job {
     const bindings = this.#bindings;
-    const kept = staleKeys.map((key, k): Region => {
+    const precomputed = staleKeys.map((key, k): Region => {
       if (!key) {
-        const block = bindings.kept[k]?.block;
+        const block = bindings.precomputed[k]?.block;
         if (block) this.#held.push(block.retain());
         return block ?? nowhere;
       }
       bindings.forget(k);
-      const block = this.#block(needs.keptBytes[k], bindings.compiled.kept[k].name);
+      const block = this.#block(needs.precomputedBytes[k], bindings.compiled.precomputed[k].name);
       this.#computed[k] = { block, key };
       return block;
     });
     const scratch = needs.scratchBytes > 0 ? this.#block(needs.scratchBytes, "scratch memory") : nowhere;
-    return { values, params, inputs: this.#inputs, outputs: this.#outputs, kept, scratch, tally: bindings.tally };
+    return {
+      values,
+      params,
+      inputs: this.#inputs,
+      outputs: this.#outputs,
+      precomputed,
+      scratch,
+      tally: bindings.tally,
+    };
   }
 }

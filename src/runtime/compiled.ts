@@ -16,13 +16,13 @@ export interface ParamPort {
 /** An argument's source, by position. `dimension` is 0 where it has no meaning. */
 export interface Source {
   readonly kind: Argument["source"]["kind"];
-  /** Whether `index` counts outputs. Otherwise it counts Inputs, Params or kept Funcs, as `kind` says. */
+  /** Whether `index` counts outputs. Otherwise it counts Inputs, Params or precomputed Funcs, as `kind` says. */
   readonly ofOutput: boolean;
   readonly index: number;
   readonly dimension: number;
 }
 
-export interface KeptFunc {
+export interface PrecomputedFunc {
   readonly name: string;
   /** Positions among the Inputs. */
   readonly reads: readonly number[];
@@ -53,8 +53,8 @@ export class Compiled extends Counted {
   /** Counts the Inputs and then the Params. */
   readonly slotOf: ReadonlyMap<string, number>;
   readonly sources: readonly Source[];
-  readonly kept: readonly KeptFunc[];
-  readonly readOnlyByKept: readonly number[];
+  readonly precomputed: readonly PrecomputedFunc[];
+  readonly readOnlyByPrecomputed: readonly number[];
   readonly sizes: Sizes;
 
   constructor(pipeline: Pipeline, program: Interface, executor: Executor, several: boolean) {
@@ -76,16 +76,17 @@ export class Compiled extends Counted {
         const index = input < 0 ? program.outputs.findIndex(({ buffer }) => buffer === source.tensor.buffer) : input;
         return { kind, ofOutput: input < 0, index, dimension: source.dimension };
       }
-      const index = "name" in source ? positionOf(source.name, kind === "param" ? this.params : program.kept) : 0;
+      const index =
+        "name" in source ? positionOf(source.name, kind === "param" ? this.params : program.precomputed) : 0;
       return { kind, ofOutput: false, index, dimension: 0 };
     });
-    this.kept = program.kept.map(({ name, reads, key, bytes }, k) => ({
+    this.precomputed = program.precomputed.map(({ name, reads, key, bytes }, k) => ({
       name,
       reads: reads.map((input) => positionOf(input, this.inputs)),
       flag: this.sources.findIndex(({ kind, index }) => kind === "stale" && index === k),
       uses: this.sizes.positionsIn([...key, bytes]).map((position) => this.sources[position]),
     }));
-    this.readOnlyByKept = program.readOnlyByKept.map((input) => positionOf(input, this.inputs));
+    this.readOnlyByPrecomputed = program.readOnlyByPrecomputed.map((input) => positionOf(input, this.inputs));
   }
 
   protected free(): void {

@@ -1,4 +1,4 @@
-import { evaluator } from "../../ir/evaluate.ts";
+import { evaluator } from "../../ir/analysis/evaluate.ts";
 import type { Expr } from "../../ir/expr.ts";
 import type { Note, Program } from "../../ir/program.ts";
 import type { Scalar } from "../../ir/types.ts";
@@ -9,7 +9,7 @@ import type { Tally } from "./profile.ts";
 /** What a host must know of a Program to call it. */
 export type Interface = Pick<
   Program,
-  "inputs" | "outputs" | "kept" | "arguments" | "checks" | "scratchBytes" | "readOnlyByKept"
+  "inputs" | "outputs" | "precomputed" | "arguments" | "checks" | "scratchBytes" | "readOnlyByPrecomputed"
 >;
 
 /** A tensor in kernel memory, laid out as a Program requires. */
@@ -26,7 +26,7 @@ export interface Job {
   /** These three are in the Program's order. */
   readonly inputs: readonly Placed[];
   readonly outputs: readonly Placed[];
-  readonly kept: readonly Region[];
+  readonly precomputed: readonly Region[];
   readonly scratch: Region;
   /** Where to record what the run cost. */
   readonly tally: Tally;

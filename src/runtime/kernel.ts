@@ -135,7 +135,7 @@ class BoundKernel {
       for (const [i, tensor] of tensors.entries()) {
         if (tensor) bindings.inputs[i] = placeInput(compiled.inputs[i], tensor);
       }
-      const job = call.forKeptFuncs();
+      const job = call.forPrecomputedFuncs();
       if (job) compiled.executor.execute(job);
       call.keepComputed();
       return new BoundKernel(bindings);

@@ -1,6 +1,7 @@
 /** Evaluates a Program's checks, sizes and keys, and remembers them by the arguments that they depend on. */
+
+import { evaluator } from "../../ir/analysis/evaluate.ts";
 import { InputError } from "../../ir/errors.ts";
-import { evaluator } from "../../ir/evaluate.ts";
 import type { Expr, Variable } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import type { Scalar } from "../../ir/types.ts";
@@ -48,7 +49,7 @@ class Memo<T> {
 
 export interface Needs {
   readonly scratchBytes: number;
-  readonly keptBytes: readonly number[];
+  readonly precomputedBytes: readonly number[];
 }
 
 export class Sizes {
@@ -59,22 +60,22 @@ export class Sizes {
 
   constructor(program: Interface) {
     this.#positionOf = new Map(program.arguments.map(({ variable }, i) => [variable, i]));
-    this.#keys = program.kept.map(
+    this.#keys = program.precomputed.map(
       ({ key }) => new Memo(this.positionsIn(key), rememberedShapes, (values) => key.map(this.#evaluator(values))),
     );
     // Each expression has a memo of its own too, so a changed Param costs only the checks that mention it.
     const single = (e: Expr): Memo<number> =>
       new Memo(this.positionsIn([e]), 1, (values) => Number(this.#evaluator(values)(e)));
     const conditions = program.checks.map((check) => check.holds);
-    const sizes = [program.scratchBytes, ...program.kept.map((kept) => kept.bytes)];
+    const sizes = [program.scratchBytes, ...program.precomputed.map((precomputed) => precomputed.bytes)];
     const holds = conditions.map(single);
-    const [scratch, ...kept] = sizes.map(single);
+    const [scratch, ...precomputed] = sizes.map(single);
     this.#needs = new Memo(this.positionsIn([...conditions, ...sizes]), rememberedShapes, (values) => {
       const failed = holds.findIndex((condition) => !condition.get(values));
       if (failed >= 0) throw program.checks[failed].error((e) => Number(this.#evaluator(values)(e)));
       const scratchBytes = scratch.get(values);
       if (scratchBytes > limits.scratchBytes) throw tooMuchScratch(scratchBytes);
-      return { scratchBytes, keptBytes: kept.map((bytes) => Math.max(0, bytes.get(values))) };
+      return { scratchBytes, precomputedBytes: precomputed.map((bytes) => Math.max(0, bytes.get(values))) };
     });
   }
 
@@ -84,8 +85,8 @@ export class Sizes {
     return [...variables].map((variable) => this.#positionOf.get(variable) as number);
   }
 
-  keyOf(kept: number, values: Values): Values {
-    return this.#keys[kept].get(values);
+  keyOf(precomputed: number, values: Values): Values {
+    return this.#keys[precomputed].get(values);
   }
 
   /** Throws the error of the first check that fails. */

@@ -1,7 +1,7 @@
 /** Turns method calls into directives. The methods come from the table of signatures. */
 import { ScheduleError } from "../../ir/errors.ts";
 import type { Directive, DirectiveKind, Selection } from "../../ir/schedule.ts";
-import { formulaOf } from "../../schedules/formula.ts";
+import { formulaOf } from "../../schedules/stored/formula.ts";
 import {
   type FieldType,
   fieldsOf,
@@ -9,8 +9,8 @@ import {
   selectionAfter,
   signatureOf,
   signatures,
-} from "../../schedules/signatures.ts";
-import { listed, literal, selectionText } from "../../schedules/text.ts";
+} from "../../schedules/stored/signatures.ts";
+import { listed, literal, selectionText } from "../../schedules/stored/text.ts";
 import { exprOf } from "../language/handles.ts";
 import type { FuncSchedule, InputSchedule, ScheduleBuilder } from "./types.ts";
 

@@ -1,8 +1,8 @@
 import { freeze, produce } from "immer";
 import { ScheduleError } from "../../ir/errors.ts";
 import { type Directive, emptySchedule, type Schedule } from "../../ir/schedule.ts";
-import { directiveText, scheduleText } from "../../schedules/text.ts";
-import { checkDirectiveCount, checkedDirective, checkedSchedule } from "../../schedules/validate.ts";
+import { directiveText, scheduleText } from "../../schedules/stored/text.ts";
+import { checkDirectiveCount, checkedDirective, checkedSchedule } from "../../schedules/stored/validate.ts";
 import { builderFor } from "./builder.ts";
 import type { ScheduleBuilder } from "./types.ts";
 

@@ -10,7 +10,7 @@ export type FrameWriter = (frame: number, job: Job) => void;
 export function frameWriter(program: Pick<Program, "arguments">): FrameWriter {
   const isFloat = program.arguments.map(({ variable }) => variable.type === "f32");
   const isWide = program.arguments.map(({ variable }) => bitsOf(variable.type) === 64);
-  return (frame, { values, inputs, outputs, kept, scratch }) => {
+  return (frame, { values, inputs, outputs, precomputed, scratch }) => {
     const { view } = heap();
     let slot = frame;
     for (let i = 0; i < values.length; i++, slot += slotBytes) {
@@ -20,7 +20,7 @@ export function frameWriter(program: Pick<Program, "arguments">): FrameWriter {
     }
     for (const region of inputs) slot = writeRegion(view, slot, region);
     for (const region of outputs) slot = writeRegion(view, slot, region);
-    for (const region of kept) slot = writeRegion(view, slot, region);
+    for (const region of precomputed) slot = writeRegion(view, slot, region);
     writeRegion(view, slot, scratch);
   };
 }

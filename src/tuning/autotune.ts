@@ -1,6 +1,6 @@
 import { dspFor } from "../../backends/hexagon/versions.ts";
 import { InputError } from "../../ir/errors.ts";
-import { requirements } from "../../ir/lower/loop-nest.ts";
+import { requirements } from "../../ir/lower/nest/loop-nest.ts";
 import { emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { estimate } from "../../schedules/model/estimate.ts";
 import { resolve } from "../../schedules/resolve.ts";

@@ -1,7 +1,8 @@
 /** Compares a candidate's output with the reference's. */
+
+import { foldCast } from "../../ir/analysis/fold.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { FuncDef } from "../../ir/expr.ts";
-import { foldCast } from "../../ir/fold.ts";
 import { bitsOf, isFloat, type Type } from "../../ir/types.ts";
 import type { ArrayOf, Tensor } from "../runtime/tensor.ts";
 

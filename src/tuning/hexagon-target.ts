@@ -1,5 +1,5 @@
 /** Hexagon as the cost model sees it. Nothing is measured: every figure follows from the machine's description. */
-import { hexagonCensus } from "../../backends/hexagon/census.ts";
+import { countHexagonInstructions } from "../../backends/hexagon/instruction-counts.ts";
 import { cyclesPerSecond, remoteCallSeconds } from "../../backends/hexagon/machine.ts";
 import { type Dsp, modelName, traitsOf } from "../../backends/hexagon/versions.ts";
 import type { Target } from "../../schedules/model/machine.ts";
@@ -40,7 +40,7 @@ export function hexagonTarget(dsp: Dsp): Target {
     },
     traits,
     vectorRegisters: 32,
-    census: (program, rough) => hexagonCensus(program, rough, dsp),
+    countInstructions: (program, rough) => countHexagonInstructions(program, rough, dsp),
   };
 }
 

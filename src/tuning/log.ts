@@ -1,6 +1,6 @@
 /** Tuning logs: JSON Lines that are only ever appended to, so that they can be shared, torn and concatenated. */
 import { InputError, quoted } from "../../ir/errors.ts";
-import { checkedSchedule } from "../../schedules/validate.ts";
+import { checkedSchedule } from "../../schedules/stored/validate.ts";
 import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { badOption } from "../runtime/options.ts";

@@ -42,7 +42,7 @@ export async function predict(outputs: Func | readonly Func[], options: PredictO
   const given = await workloadOf(pipeline, options, Array.isArray(outputs));
   const target = await targetFor(options);
   const program = programFor(plan, target);
-  const constant = options.constant ? given.constant : new Set(program.kept.flatMap(({ reads }) => reads));
+  const constant = options.constant ? given.constant : new Set(program.precomputed.flatMap(({ reads }) => reads));
   const workload = { ...given, constant };
   const runs = !isEmpty(pipeline, workload);
   if (runs) requireRunnable(program, workload);

@@ -1,5 +1,5 @@
 /** This machine's profile: measured once, and then read from the user's cache folder or the page's storage. */
-import { units } from "../../ir/census.ts";
+import { units } from "../../ir/instruction-counts.ts";
 import type { MachineProfile } from "../../schedules/model/machine.ts";
 import { userCacheFolder } from "../cache/store.ts";
 import { isRecord } from "../runtime/describe.ts";

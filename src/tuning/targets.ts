@@ -1,14 +1,14 @@
 /** Joins a back end and a machine into the description that the model and the search are handed. */
 import { dspFor } from "../../backends/hexagon/versions.ts";
 import type { Target } from "../../schedules/model/machine.ts";
-import { checkedSchedule } from "../../schedules/validate.ts";
+import { checkedSchedule } from "../../schedules/stored/validate.ts";
 import { badOption, type CompileOptions } from "../runtime/options.ts";
 import { wasmOptionsFor } from "../targets/wasm/build.ts";
 import { machineProfile } from "./profile.ts";
 
 async function wasmTarget(options: CompileOptions): Promise<Target> {
   const { wasmTraits } = await import("../../backends/wasm/traits.ts");
-  const { wasmCensus } = await import("../../backends/wasm/census.ts");
+  const { countWasmInstructions } = await import("../../backends/wasm/instruction-counts.ts");
   const offloads =
     options.schedule && checkedSchedule(options.schedule).directives.some(({ kind }) => kind === "hexagon");
   const settings = wasmOptionsFor(options);
@@ -17,7 +17,7 @@ async function wasmTarget(options: CompileOptions): Promise<Target> {
     traits: wasmTraits,
     vectorRegisters: 16,
     dsp: offloads ? (await import("./hexagon-target.ts")).offloadTarget(dspFor(options)) : undefined,
-    census: (program) => wasmCensus(program, settings),
+    countInstructions: (program) => countWasmInstructions(program, settings),
   };
 }
 

@@ -25,7 +25,7 @@ export class HexagonBench extends Bench {
     const program = {
       inputs: [...this.contents.keys()].map((buffer) => ({ buffer })),
       outputs: [],
-      kept: [],
+      precomputed: [],
       arguments: [...this.arguments.keys()].map((variable) => ({
         variable,
         source: { kind: this.strides.has(variable) ? "stride" : "param" },

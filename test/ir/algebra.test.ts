@@ -1,10 +1,10 @@
 /** The simplifier, ranges, the prover and symbolic bounds, against plain evaluation on edge values. */
 import { describe, expect, test } from "vitest";
+import { decide, factsOf, greatestValue, provesAtMost } from "../../ir/analysis/prove.ts";
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
-import { overVariable, point } from "../../ir/interval.ts";
 import { printExpr } from "../../ir/print.ts";
-import { decide, factsOf, greatestValue, provesAtMost } from "../../ir/prove.ts";
-import { rangeOf } from "../../ir/range.ts";
+import { overVariable, point } from "../../ir/simplify/interval.ts";
 import { operatorOf } from "../../ir/simplify/rule.ts";
 import { rules, simplify } from "../../ir/simplify/simplify.ts";
 import { nodesOf } from "../../ir/traverse.ts";

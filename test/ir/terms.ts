@@ -1,7 +1,8 @@
 /** Random expressions of the IR, and their values lane by lane. */
+
+import { applyOperator } from "../../ir/analysis/evaluate.ts";
+import { foldBinary } from "../../ir/analysis/fold.ts";
 import * as b from "../../ir/build.ts";
-import { applyOperator } from "../../ir/evaluate.ts";
-import { foldBinary } from "../../ir/fold.ts";
 import { memoised, nodesOf } from "../../ir/traverse.ts";
 import { bitsOf, rangeOfType, wrap } from "../../ir/types.ts";
 import { edgesOf, integerTypes } from "../interpreter/edges.ts";

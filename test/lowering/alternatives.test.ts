@@ -2,7 +2,7 @@
 import { explain, Func, Input, i32, RDom, repeatEdge, schedule, sum, Var } from "bitloom";
 import { describe, expect, test } from "vitest";
 import * as b from "../../ir/build.ts";
-import { sharingLoops } from "../../ir/lower/alternatives.ts";
+import { sharingLoops } from "../../ir/lower/loops/alternatives.ts";
 import { block, store } from "../../ir/stmt.ts";
 import { counting, vector, withKernel } from "../schedules/running.ts";
 

@@ -49,8 +49,8 @@ export async function probeKernel(threads: number) {
   const program = {
     inputs: [],
     outputs: [output],
-    kept: [],
-    readOnlyByKept: [],
+    precomputed: [],
+    readOnlyByPrecomputed: [],
     checks: [],
     notes: [],
     scratchBytes: index(0),

@@ -13,7 +13,7 @@ import {
   Var,
 } from "bitloom";
 import { describe, expect, test } from "vitest";
-import { signatures } from "../../schedules/signatures.ts";
+import { signatures } from "../../schedules/stored/signatures.ts";
 import { errorFrom } from "./support.ts";
 
 const [x, y, xo, xi] = ["x", "y", "xo", "xi"].map(Var);

@@ -95,11 +95,11 @@ describe("predict", () => {
   test("takes precomputed work as done, unless what it reads is not constant", async () => {
     const scaled = Func("scaled", [x], product(x, 0).add(a(0, 0)));
     const options = { ...sample(128), extents: [128], schedule: schedule((s) => s.func(product).precompute()) };
-    const [kept, bound, redone] = await Promise.all(
+    const [precomputed, bound, redone] = await Promise.all(
       [undefined, ["a", "b"], ["a"]].map((constant) => predict(scaled, { ...options, constant })),
     );
-    expect(kept).toEqual(bound);
-    expect(redone.terms.instructions).toBeGreaterThan(20 * kept.terms.instructions);
+    expect(precomputed).toEqual(bound);
+    expect(redone.terms.instructions).toBeGreaterThan(20 * precomputed.terms.instructions);
   });
 
   test("runs nothing, so a run of years takes no longer to predict", async () => {

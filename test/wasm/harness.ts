@@ -2,10 +2,10 @@
 import { expect } from "vitest";
 import { maximumPages, reservedBytes, slotBytes } from "../../backends/wasm/abi.ts";
 import { compileWasm } from "../../backends/wasm/compile.ts";
+import { applyOperator } from "../../ir/analysis/evaluate.ts";
+import { foldBinary } from "../../ir/analysis/fold.ts";
 import { arrayClasses } from "../../ir/arrays.ts";
 import * as b from "../../ir/build.ts";
-import { applyOperator } from "../../ir/evaluate.ts";
-import { foldBinary } from "../../ir/fold.ts";
 import { store } from "../../ir/stmt.ts";
 import { memoised } from "../../ir/traverse.ts";
 import { bitsOf, rangeOfType, wrap } from "../../ir/types.ts";
@@ -87,7 +87,7 @@ export class Bench {
     const program = {
       inputs: [...this.contents.keys()].map((buffer) => ({ buffer })),
       outputs: [],
-      kept: [],
+      precomputed: [],
       arguments: [...this.arguments.keys()].map((variable) => ({ variable })),
       worker,
       body,

@@ -1,7 +1,8 @@
 /** Where elements lie. In an innermost loop, an address that moves evenly becomes a pointer that steps. */
+
+import { linearForm } from "../../../ir/analysis/linear.ts";
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
-import { linearForm } from "../../../ir/linear.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import { substitute } from "../../../ir/traverse.ts";
 import { alignmentOf, type Multiples } from "./alignment.ts";

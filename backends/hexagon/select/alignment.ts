@@ -1,7 +1,8 @@
 /** What is known of the low bits of addresses, and which strides a loop should test so that more is. */
+
+import { linearForm } from "../../../ir/analysis/linear.ts";
 import { constantValue, isBinary } from "../../../ir/build.ts";
 import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
-import { linearForm } from "../../../ir/linear.ts";
 import { allExpressions, type Loop, type Place, statementsOf } from "../../../ir/stmt.ts";
 import { nodesOf } from "../../../ir/traverse.ts";
 import { vectorBytes } from "../isa/code.ts";

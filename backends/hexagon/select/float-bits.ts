@@ -1,8 +1,9 @@
 /** Float operators spelled in integer ones. They are exact, which nothing that passes through a qfloat is. */
+
+import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { expandNarrowTruncation } from "../../../ir/expand.ts";
 import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
-import { rangeOf } from "../../../ir/range.ts";
 import { bitsOf, isSigned, rangeOfType } from "../../../ir/types.ts";
 import { bits } from "../isa/floats.ts";
 

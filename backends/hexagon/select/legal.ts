@@ -1,10 +1,10 @@
 /** Spells vector operators that HVX lacks in ones that it has, and says what is left for the scalar unit. */
 
+import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import * as expand from "../../../ir/expand.ts";
 import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
 import { isBeyondRegisters } from "../../../ir/lower/on-chip.ts";
-import { rangeOf } from "../../../ir/range.ts";
 import { memoised, permanentMemo } from "../../../ir/traverse.ts";
 import { bitsOf, integerType, isFloat, isSigned, type Type } from "../../../ir/types.ts";
 import { type Dsp, firstWithFloats } from "../versions.ts";

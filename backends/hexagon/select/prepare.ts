@@ -1,8 +1,8 @@
 /** Rewrites of a lowered program that only this back end wants. */
 
+import { addScaled, difference, fromLinear, linearTerm } from "../../../ir/analysis/linear.ts";
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Expr, Gather, Load } from "../../../ir/expr.ts";
-import { addScaled, difference, fromLinear, linearTerm } from "../../../ir/linear.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import { type If, type Loop, mapChildren, mapOwnExpressions, type Stmt } from "../../../ir/stmt.ts";
 import { rewriter } from "../../../ir/traverse.ts";

@@ -1,7 +1,8 @@
 /** Reads multiplications as the narrow operands that HVX's multipliers take. */
+
+import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import { cannotWrap, rangeOf } from "../../../ir/range.ts";
 import { bitsOf, type IntegerType, isInteger, rangeFits } from "../../../ir/types.ts";
 
 const isIntegerCast = (e: Expr): boolean =>

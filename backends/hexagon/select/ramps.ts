@@ -1,7 +1,8 @@
 /** Recognises indices that count along the lanes and are then moved and clamped, as at the edge of an image. */
+
+import { cannotWrap } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr, Gather } from "../../../ir/expr.ts";
-import { cannotWrap } from "../../../ir/range.ts";
 import { isInteger } from "../../../ir/types.ts";
 import { vectorBytes } from "../isa/code.ts";
 import { bytesOf, inOrder, type Lanes, unused } from "./lanes.ts";

@@ -1,7 +1,8 @@
 /** Casts between vectors of integers, to twice or half the width. */
+
+import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import { cannotWrap, rangeOf } from "../../../ir/range.ts";
 import { bitsOf, isSigned, rangeFits, rangeOfType, type Type } from "../../../ir/types.ts";
 import { hasOpcode } from "../isa/table.ts";
 import type { Value } from "./graph.ts";

@@ -1,11 +1,11 @@
 /** Selects instructions for scalar integers. One of under 32 bits is kept extended, and a `bool` as 0 or 1. */
 
+import { foldBitcast } from "../../../ir/analysis/fold.ts";
+import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { compilerBug } from "../../../ir/errors.ts";
 import * as expand from "../../../ir/expand.ts";
 import type { Binary, BinaryOp, Expr, Unary } from "../../../ir/expr.ts";
-import { foldBitcast } from "../../../ir/fold.ts";
-import { cannotWrap, rangeOf } from "../../../ir/range.ts";
 import { bitsOf, integerType, isSigned, rangeFits, type Scalar, type Type } from "../../../ir/types.ts";
 import { expandDivision } from "./division.ts";
 import { selectFloat, selectTruncation } from "./floats.ts";

@@ -1,11 +1,11 @@
 /** Turns the statements of a routine into a graph of instructions. */
 
+import { provesLess } from "../../../ir/analysis/prove.ts";
+import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { quoted } from "../../../ir/errors.ts";
 import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
 import type { Note } from "../../../ir/program.ts";
-import { provesLess } from "../../../ir/prove.ts";
-import { rangeOf } from "../../../ir/range.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import { type Allocate, childrenOf, type If, type Loop, type Stmt, statementsOf } from "../../../ir/stmt.ts";
 import type { Routine } from "../routine.ts";

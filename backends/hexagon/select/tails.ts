@@ -2,12 +2,13 @@
  * Lowering runs a partly filled vector lane by lane. HVX can mask a store, so where every operator has an instruction,
  * such a loop becomes vectors again. The spare lanes read what the last real one does, and write nothing.
  */
+
+import { fromLinear, linearForm, partitionTerms } from "../../../ir/analysis/linear.ts";
+import { greatestByRange, leastByRange } from "../../../ir/analysis/prove.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr, Load, Variable } from "../../../ir/expr.ts";
-import { fromLinear, linearForm, partitionTerms } from "../../../ir/linear.ts";
 import { sequence } from "../../../ir/lists.ts";
-import { narrowVectors } from "../../../ir/lower/narrow.ts";
-import { greatestByRange, leastByRange } from "../../../ir/prove.ts";
+import { narrowVectors } from "../../../ir/lower/vectorize/narrow.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import {
   allExpressions,

@@ -2,7 +2,7 @@
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { halfBits, halfValue } from "../../../ir/halves.ts";
-import { castCarrier } from "../../../ir/lower/carriers.ts";
+import { castCarrier } from "../../../ir/lower/storage/carriers.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import { bits } from "../isa/floats.ts";
 import { packedWord, splatWord } from "./constants.ts";

@@ -1,9 +1,9 @@
 /** Selects instructions for one register of an integer vector. The first rule that gives a value wins. */
 
+import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { compilerBug } from "../../../ir/errors.ts";
 import type { BinaryOp, Expr, UnaryOp } from "../../../ir/expr.ts";
-import { rangeOf } from "../../../ir/range.ts";
 import { bitsOf, isSigned } from "../../../ir/types.ts";
 import { packedWord, splatWord } from "./constants.ts";
 import { knownWord, type Value } from "./graph.ts";

@@ -1,9 +1,10 @@
 /** Selects gathers and scatters. `fences.ts` decides where the thread waits for them. */
+
+import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Expr, Gather } from "../../../ir/expr.ts";
 import { sequence } from "../../../ir/lists.ts";
 import { gatherLines } from "../../../ir/lower/on-chip.ts";
-import { rangeOf } from "../../../ir/range.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
 import type { Store } from "../../../ir/stmt.ts";
 import { vectorBytes } from "../isa/code.ts";

@@ -46,7 +46,7 @@ export class Standalone {
     this.program = {
       ...program,
       arguments: variables.map((variable) => ({ variable, source: { kind: "param", name: variable.name } })),
-      kept: [{ name: this.answers.name, buffer: this.answers, bytes: b.index(8), reads: [], key: [] }],
+      precomputed: [{ name: this.answers.name, buffer: this.answers, bytes: b.index(8), reads: [], key: [] }],
       body: block([
         store(this.answers, b.index(0), entry.status),
         store(this.answers, b.index(1), b.cast("i32", entry.scratchBytes)),

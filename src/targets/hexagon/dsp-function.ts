@@ -31,7 +31,7 @@ export class DspFunction {
 
   /** It may touch nothing but its frame and the job's memory. */
   call(frame: Region, job: Job): Profile {
-    const { inputs, outputs, kept, scratch } = job;
+    const { inputs, outputs, precomputed, scratch } = job;
     const sizeOf = sizeEvaluator(this.#program, job);
     const areas = Object.entries(this.#program.onChip ?? {}).map(([memory, { offset, bytes }]) => [
       memory,
@@ -41,7 +41,7 @@ export class DspFunction {
     return this.#simulator.run({
       ...Object.fromEntries(areas),
       memory: heap().memory,
-      ranges: [...readOnly, ...outputs, ...kept, scratch],
+      ranges: [...readOnly, ...outputs, ...precomputed, scratch],
       workspace: this.#workspace,
       arguments: [frame.address],
       packetLimit: this.#packetLimit,

@@ -73,7 +73,7 @@ export class Offloads {
   #sharedSizes({ scratch }: Offload, job: Job): Map<Buffer, number> {
     const program = this.#program;
     const sizeOf = sizeEvaluator(program, job);
-    const regions = [...job.inputs, ...job.outputs, ...job.kept];
+    const regions = [...job.inputs, ...job.outputs, ...job.precomputed];
     return new Map([
       ...frameBuffers(program).map((buffer, at) => [buffer, regions[at].bytes] as const),
       ...scratch.map(({ buffer, elements }) => [buffer, bytesFor(buffer.type, sizeOf(elements))] as const),

@@ -1,6 +1,6 @@
 import { interpret } from "../../../backends/interpreter/interpret.ts";
 import { index } from "../../../ir/build.ts";
-import { requirements } from "../../../ir/lower/loop-nest.ts";
+import { requirements } from "../../../ir/lower/nest/loop-nest.ts";
 import type { Pipeline } from "../../../ir/pipeline.ts";
 import { resolve } from "../../../schedules/resolve.ts";
 import { copyElements } from "../../runtime/copy.ts";
@@ -33,6 +33,11 @@ function interpreterExecutor(pipeline: Pipeline, program: Interface): Executor {
 
 /** It has the checks of the unscheduled pipeline, so it refuses the reads that compiled code would. */
 export function forInterpreter(pipeline: Pipeline): Runnable {
-  const program = { ...requirements(resolve(pipeline)), kept: [], readOnlyByKept: [], scratchBytes: index(0) };
+  const program = {
+    ...requirements(resolve(pipeline)),
+    precomputed: [],
+    readOnlyByPrecomputed: [],
+    scratchBytes: index(0),
+  };
   return { program, executor: interpreterExecutor(pipeline, program) };
 }

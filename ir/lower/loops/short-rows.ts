@@ -1,0 +1,55 @@
+/**
+ * A tensor's strides are known only at run time. Where dimension 0 holds a few channels and vectors run along dimension
+ * 1, that would cost a load for each lane, so such loops get a copy for tensors whose channels lie side by side.
+ */
+
+import { linearForm } from "../../analysis/linear.ts";
+import { constantValue, eq, index } from "../../build.ts";
+import type { Expr, Variable } from "../../expr.ts";
+import { valuesImplied, withValues } from "../../simplify/statements.ts";
+import { allExpressions, type Loop, mapChildren, type Stmt, statementsOf } from "../../stmt.ts";
+import { nodesOf, usesAny } from "../../traverse.ts";
+import { allOf } from "../bounds/checks.ts";
+import type { TensorShape } from "../bounds/signature.ts";
+
+const mostChannels = 8;
+
+/** What dimension 0 of each tensor is likely to measure. */
+export type Widths = ReadonlyMap<TensorShape, Expr>;
+
+/** The terms of addresses that differ between the lanes of a vector in `loop`. */
+function termsAcrossLanes(loop: Loop): Expr[] {
+  const inside = statementsOf(loop);
+  const lanes = new Set(
+    inside.flatMap((stmt) => (stmt.kind === "loop" && stmt.style === "vectorized" ? stmt.variable : [])),
+  );
+  if (lanes.size === 0) return [];
+  const addresses = [
+    ...inside.flatMap((stmt) => (stmt.kind === "store" ? stmt.places[0].index : [])),
+    ...nodesOf(allExpressions(loop)).flatMap((e) => (e.kind === "load" ? e.args : [])),
+  ];
+  return addresses
+    .flatMap((at) => [...linearForm(at).terms.keys()])
+    .filter((term) => !term.readsData && usesAny(term, lanes));
+}
+
+function withDenseCopy(loop: Loop, widths: Widths): Stmt {
+  const likely = [...widths].flatMap(([{ strides }, width]): [Variable, Expr][] => {
+    const channels = Number(constantValue(width));
+    return strides.length > 0 && channels > 1 && channels <= mostChannels ? [[strides[0], index(channels)]] : [];
+  });
+  const terms = likely.length > 0 ? termsAcrossLanes(loop) : [];
+  const strides = likely.filter(([stride]) => terms.some((term) => term.freeVariables.has(stride)));
+  if (strides.length === 0) return loop;
+  const condition = allOf(strides.map(([stride, channels]) => eq(stride, channels)));
+  return { kind: "if", condition, whenTrue: withValues(loop, new Map(strides)), whenFalse: loop, rare: true };
+}
+
+export function specialiseShortRows(stmt: Stmt, widths: Widths): Stmt {
+  if (stmt.kind === "loop") return withDenseCopy(stmt, widths);
+  if (stmt.kind !== "if") return mapChildren(stmt, (child) => specialiseShortRows(child, widths));
+  // `specialize` may say what a width is.
+  const given = new Map(valuesImplied(stmt.condition));
+  const inside = new Map([...widths].map(([shape, width]) => [shape, given.get(shape.extents[0]) ?? width]));
+  return mapChildren(stmt, (child) => specialiseShortRows(child, child === stmt.whenTrue ? inside : widths));
+}

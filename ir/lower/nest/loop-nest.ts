@@ -1,0 +1,107 @@
+/** From a plan to its first statement, with the checks and arguments that it needs. */
+
+import { add } from "../../build.ts";
+import type { Expr } from "../../expr.ts";
+import type { Plan } from "../../plan.ts";
+import type { Program, TargetTraits } from "../../program.ts";
+import { type Interval, upTo } from "../../simplify/interval.ts";
+import { simplify } from "../../simplify/simplify.ts";
+import type { Stmt } from "../../stmt.ts";
+import { Checks } from "../bounds/checks.ts";
+import { type Demand, Regions } from "../bounds/regions.ts";
+import { Signature, type TensorShape } from "../bounds/signature.ts";
+import { type StoredFunc, storedFunc } from "../bounds/stages.ts";
+import type { Widths } from "../loops/short-rows.ts";
+import { precomputedFuncs } from "./precomputed.ts";
+import { Prefetches } from "./prefetch.ts";
+import { type Lowering, outputDemand, Realizer } from "./realize.ts";
+
+export type Interface = Pick<Program, "inputs" | "outputs" | "arguments" | "checks">;
+
+interface Visitor {
+  output(func: StoredFunc, shape: TensorShape): void;
+  producer(func: StoredFunc, demand: Demand): void;
+}
+
+/** Visits each stored Func after all of its consumers. The visitor must record what the Func reads. */
+function consumersFirst(
+  plan: Plan,
+  { signature, regions }: Omit<Lowering, "prefetches">,
+  visitor: Visitor,
+): StoredFunc[] {
+  const byName = new Map(plan.funcs.map((func) => [func.definition.name, func]));
+  const visited: StoredFunc[] = [];
+  const outputsFirst = plan.funcs
+    .toReversed()
+    .sort(
+      (a, b) => Number(signature.outputs.has(b.definition.name)) - Number(signature.outputs.has(a.definition.name)),
+    );
+  for (const planned of outputsFirst) {
+    const shape = signature.outputs.get(planned.definition.name);
+    const demand = regions.demandFor(planned.definition.name);
+    if (!shape && !demand) continue;
+    const func = storedFunc(planned, byName, signature, shape ? shape.extents.map(upTo) : (demand as Demand).box);
+    visited.push(func);
+    if (shape) visitor.output(func, shape);
+    else visitor.producer(func, demand as Demand);
+  }
+  for (const shape of signature.inputs.values()) regions.checkInput(shape);
+  return visited;
+}
+
+function begin(plan: Plan, target?: TargetTraits): Omit<Lowering, "prefetches"> {
+  const checks = new Checks();
+  return { signature: new Signature(plan, target?.convertsHalves), checks, regions: new Regions(checks) };
+}
+
+export const interfaceOf = ({ signature, checks }: Omit<Lowering, "prefetches">): Interface => ({
+  inputs: [...signature.inputs.values()].map((shape) => shape.tensor),
+  outputs: [...signature.outputs.values()].map((shape) => shape.tensor),
+  arguments: signature.arguments,
+  checks: checks.list,
+});
+
+/** What a run requires of its inputs, without making any loop. */
+export function requirements(plan: Plan): Interface {
+  const lowering = begin(plan);
+  const { regions, signature } = lowering;
+  consumersFirst(plan, lowering, {
+    output: (func, shape) => regions.record(func, outputDemand(signature, shape)),
+    producer: (func, demand) => regions.record(func, demand),
+  });
+  return interfaceOf(lowering);
+}
+
+export interface LoopNest extends Pick<Program, "precomputed" | "readOnlyByPrecomputed"> {
+  readonly lowering: Lowering;
+  readonly widths: Widths;
+  readonly body: Stmt;
+}
+
+export function buildLoopNest(plan: Plan, target: TargetTraits): LoopNest {
+  const lowering = { ...begin(plan, target), prefetches: new Prefetches(target) };
+  const realizer = new Realizer(lowering);
+  const funcs = consumersFirst(plan, lowering, {
+    output: (func, shape) => realizer.addOutput(func, shape),
+    producer: (func, demand) => realizer.addProducer(func, demand),
+  });
+  for (const shape of lowering.signature.inputs.values()) realizer.addInput(shape);
+  return {
+    lowering,
+    widths: likelyWidths(funcs, lowering),
+    body: realizer.body,
+    ...precomputedFuncs(funcs, realizer.precomputed, lowering.signature),
+  };
+}
+
+/** An output is as wide as it is bounded, and an Input is probably no wider than what is read of it. */
+function likelyWidths(funcs: readonly StoredFunc[], { signature, regions }: Lowering): Widths {
+  const widthOf = (shape: TensorShape, span?: Interval): [TensorShape, Expr][] =>
+    shape.extents.length === 0 ? [] : [[shape, span ? simplify(add(span.high, 1)) : shape.extents[0]]];
+  return new Map([
+    ...[...signature.inputs].flatMap(([name, shape]) => widthOf(shape, regions.demandFor(name)?.box[0])),
+    ...[...signature.outputs].flatMap(([name, shape]) =>
+      widthOf(shape, funcs.find((func) => func.name === name)?.bounds[0]),
+    ),
+  ]);
+}

@@ -1,0 +1,138 @@
+/** Decides which allocations live in registers, and lays the others out in scratch memory. */
+
+import { add, index, max, mul } from "../../build.ts";
+import type { Buffer, Expr, OnChip, Variable } from "../../expr.ts";
+import type { Area, Program, TargetTraits } from "../../program.ts";
+import { simplify } from "../../simplify/simplify.ts";
+import { type Allocate, childrenOf, expressionsOf, mapChildren, type Place, type Stmt } from "../../stmt.ts";
+import { postOrder } from "../../traverse.ts";
+import { bitsOf } from "../../types.ts";
+import { traitsInside } from "../devices.ts";
+import { gatherLines, type Occupancy } from "../on-chip.ts";
+import { roundedUp } from "./layout.ts";
+
+const alignment = 128;
+
+/** One Allocate statement. Positions count statements in program order. */
+interface Lifetime {
+  readonly stmt: Allocate;
+  readonly start: number;
+  /** The depth of loops at which it is allocated. */
+  readonly depth: number;
+  readonly perThread: boolean;
+  end: number;
+  inRegisters: boolean;
+}
+
+const bytesOf = ({ buffer, elements }: Allocate): Expr => mul(elements, bitsOf(buffer.type) / 8);
+
+/** The lifetimes of all allocations, in program order. */
+function lifetimesOf(root: Stmt, target: TargetTraits): Lifetime[] {
+  const all: Lifetime[] = [];
+  const open = new Map<Buffer, Lifetime>();
+  /** For each enclosing loop, the allocations from outside it that it uses. They must last until it ends. */
+  const loops: Set<Lifetime>[] = [];
+  let position = 0;
+
+  const use = (buffer: Buffer, place?: Place): void => {
+    const life = open.get(buffer);
+    if (!life) return;
+    life.end = position;
+    loops[life.depth]?.add(life);
+    const { elements } = life.stmt;
+    const first = place?.index.kind === "constant" ? Number(place.index.value) : Number.NaN;
+    const last = elements.kind === "constant" ? Number(elements.value) : 0;
+    if (!place?.offsets.every((offset) => first + offset >= 0 && first + offset < last)) life.inRegisters = false;
+  };
+
+  const visit = (stmt: Stmt, parallel: boolean, machine: TargetTraits): void => {
+    position++;
+    const readOf = (e: Expr): void => {
+      if (e.kind === "load") use(e.buffer, { index: e.args[0], offsets: e.offsets });
+      else if (e.kind === "gather") use(e.buffer);
+    };
+    postOrder(expressionsOf(stmt), readOf, (e) => !e.readsData);
+    if (stmt.kind === "store") for (const place of stmt.places) use(stmt.buffer, place);
+    if (stmt.kind === "prefetch") use(stmt.buffer);
+    if (stmt.kind === "command") for (const { buffer } of stmt.places) use(buffer);
+    const forks = stmt.kind === "loop" && stmt.style === "parallel";
+    if (forks || (stmt.kind === "produce" && stmt.device)) for (const life of open.values()) life.inRegisters = false;
+    if (stmt.kind === "allocate") {
+      const bytes = simplify(bytesOf(stmt));
+      const inRegisters = bytes.kind === "constant" && bytes.value <= machine.registerBytes && !stmt.buffer.memory;
+      all.push({ stmt, start: position, end: position, depth: loops.length, perThread: parallel, inRegisters });
+      open.set(stmt.buffer, all[all.length - 1]);
+    }
+    if (stmt.kind === "loop") loops.push(new Set());
+    for (const child of childrenOf(stmt)) visit(child, parallel || forks, traitsInside(stmt, machine));
+    if (stmt.kind === "loop") for (const life of loops.pop() ?? []) life.end = position;
+    if (stmt.kind === "allocate") open.delete(stmt.buffer);
+  };
+  visit(root, false, target);
+  return all;
+}
+
+/** Lets allocations that are never in use together share a slot. Gives each one's offset, and the total. */
+function layOut(lifetimes: readonly Lifetime[]): { offsets: Map<Lifetime, Expr>; bytes: Expr } {
+  const slots: Lifetime[][] = [];
+  for (const life of lifetimes) {
+    const free = slots.find((users) => users[users.length - 1].end < life.start);
+    if (free) free.push(life);
+    else slots.push([life]);
+  }
+  const offsets = new Map<Lifetime, Expr>();
+  let bytes = index(0);
+  for (const users of slots) {
+    for (const life of users) offsets.set(life, bytes);
+    const sizes = [...new Set(users.map(({ stmt }) => simplify(bytesOf(stmt))))];
+    bytes = simplify(
+      add(
+        bytes,
+        roundedUp(
+          sizes.reduce((a, b) => simplify(max(a, b))),
+          alignment,
+        ),
+      ),
+    );
+  }
+  return { offsets, bytes };
+}
+
+export interface MemoryPlan extends Pick<Program, "body" | "scratchBytes" | "onChip"> {
+  readonly occupancies: readonly Occupancy[];
+}
+
+/** Scratch memory starts with what stands for the on-chip memories, of which a call uses one thread's part. */
+export function planMemory(root: Stmt, target: TargetTraits, threads: Variable, worker: Variable): MemoryPlan {
+  const lifetimes = lifetimesOf(root, target);
+  const offsets = new Map<Lifetime, Expr>();
+  const onChip: Partial<Record<OnChip, Area>> = {};
+  const occupancies: Occupancy[] = [];
+  let end = index(0);
+  for (const memory of ["vtcm", "l2", undefined] as const) {
+    const held = lifetimes.filter((life) => !life.inRegisters && life.stmt.buffer.memory === memory);
+    if (held.length === 0) continue;
+    const [common, own] = [false, true].map((perThread) => layOut(held.filter((life) => life.perThread === perThread)));
+    // A gather of bytes reads halfwords, so one more line follows the last buffer.
+    const [before, after] = memory === "vtcm" ? [gatherLines * alignment, alignment] : [0, 0];
+    const start = add(end, before);
+    const ownStart = add(add(start, common.bytes), memory ? index(0) : mul(worker, own.bytes));
+    for (const [life, offset] of common.offsets) offsets.set(life, simplify(add(start, offset)));
+    for (const [life, offset] of own.offsets) offsets.set(life, simplify(add(ownStart, offset)));
+    const sharedBytes = add(common.bytes, before + after);
+    const bytes = simplify(add(sharedBytes, memory ? own.bytes : mul(threads, own.bytes)));
+    if (memory) {
+      onChip[memory] = { offset: end, bytes };
+      const names = new Set(held.map(({ stmt }) => stmt.buffer.name));
+      occupancies.push({ memory, names, sharedBytes, bytesPerThread: own.bytes });
+    }
+    end = simplify(add(end, bytes));
+  }
+  let next = 0;
+  const place = (stmt: Stmt): Stmt => {
+    if (stmt.kind !== "allocate") return mapChildren(stmt, place);
+    const offset = offsets.get(lifetimes[next++]);
+    return { ...stmt, offset, body: place(stmt.body) };
+  };
+  return { body: place(root), scratchBytes: end, occupancies, ...(occupancies.length > 0 && { onChip }) };
+}
