@@ -8,6 +8,7 @@ import { Compiled } from "./runtime/compiled.ts";
 import type { Runnable } from "./runtime/executor.ts";
 import { type Kernel, kernelOf, type OutputTypes } from "./runtime/kernel.ts";
 import { type CompileOptions, checkCompileOptions, compileOptionNames } from "./runtime/options.ts";
+import { warnOfIgnored } from "./runtime/warnings.ts";
 import { forInterpreter } from "./targets/interpreter/runnable.ts";
 import { forWasm } from "./targets/wasm/runnable.ts";
 import type { LogOptions } from "./tuning/logged.ts";
@@ -40,6 +41,7 @@ export async function compile(
   outputs: Func | readonly Func[],
   options: CompileOptions & LogOptions = {},
 ): Promise<unknown> {
+  warnOfIgnored("compile", arguments, 2);
   checkCompileOptions("compile", options, [...compileOptionNames, "log", "tunedFor"]);
   const several = Array.isArray(outputs);
   const pipeline = pipelineOf(outputs);

@@ -7,6 +7,7 @@ import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { checkOptionNames, listed } from "../runtime/describe.ts";
 import { badOption, checkDspChoice } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import type { EmittedFiles, Emitter } from "./emitter.ts";
 
 /** Each is loaded when it is first asked for. */
@@ -30,6 +31,7 @@ export interface EmitOptions extends Omit<DspChoice, "corner"> {
 
 /** Compiles a pipeline to files that run without bitloom. The same pipeline and options give the same bytes. */
 export async function emit(outputs: Func | readonly Func[], options: EmitOptions = {}): Promise<EmittedFiles> {
+  warnOfIgnored("emit", arguments, 2);
   checkOptionNames("emit", options, ["schedule", "target", "name", "simd", "dsp", "vectorFloats"]);
   checkDspChoice(options);
   const { schedule, target = "wasm", name, simd = true } = options;

@@ -9,6 +9,7 @@ import { resolve } from "../../schedules/resolve.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { badOption, type CompileOptions, checkCompileOptions, dspOptionNames } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { buildWasm } from "../targets/wasm/build.ts";
 import { algorithmText } from "./algorithm.ts";
 import { type Allocation, allocationsOf } from "./allocations.ts";
@@ -90,5 +91,6 @@ export async function explainWithProgram(
 
 /** Compiles a pipeline as `compile` would, and shows each step instead of running it. */
 export async function explain(outputs: Func | readonly Func[], options: ExplainOptions = {}): Promise<Explanation> {
+  warnOfIgnored("explain", arguments, 2);
   return (await explainWithProgram(outputs, options)).explanation;
 }

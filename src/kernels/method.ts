@@ -1,4 +1,5 @@
 /** The one shape that every method of the library has, and the short way to run one. */
+
 import {
   type CompileOptions,
   compile,
@@ -9,6 +10,7 @@ import {
   type Schedule,
   type Tensor,
 } from "../core.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badOption } from "./shared/checks.ts";
 
 export type Target = NonNullable<CompileOptions["target"]>;
@@ -55,6 +57,7 @@ export async function prepare<Out extends ElementType>(
   weights: Values,
   given: PrepareOptions = {},
 ): Promise<Prepared<Out>> {
+  warnOfIgnored("prepare", arguments, 3);
   if (typeof method?.schedule !== "function") {
     throw new InputError("not-a-method", "prepare needs a method, such as the result of tMac({ bits: 2 }).");
   }
@@ -70,8 +73,10 @@ export async function prepare<Out extends ElementType>(
   }
   const shapes = withoutData(weights);
   return {
-    run: (input, others) =>
-      bound.run({ input, ...others }, method.extents({ ...shapes, input, ...others }) as never) as Tensor<Out>,
+    run(input, others) {
+      warnOfIgnored(".run", arguments, 2);
+      return bound.run({ input, ...others }, method.extents({ ...shapes, input, ...others }) as never) as Tensor<Out>;
+    },
     dispose: () => bound.dispose(),
     notes: bound.notes,
     get profile() {

@@ -1,5 +1,7 @@
 /** Boundary conditions: Funcs that extend an Input to every point. */
+
 import type { ElementType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { Func } from "./func.ts";
@@ -35,8 +37,10 @@ const readFolded = <T extends ElementType>(input: Input<T>, vars: readonly Var[]
   input(...vars.map((index, d) => clamp(fold(index, input.extent(d)), 0, input.extent(d).sub(1))));
 
 const folding =
-  (condition: string, fold: Fold) =>
-  <T extends ElementType>(input: Input<T>, name?: string): Func<T> => {
+  (condition: string, fold: Fold): (<T extends ElementType>(input: Input<T>, name?: string) => Func<T>) =>
+  (...args) => {
+    warnOfIgnored(condition, args, 2);
+    const [input, name] = args;
     requireInput(input, condition);
     return extension(input, name ?? `${input.name}_${condition}`, (vars) => readFolded(input, vars, fold));
   };
@@ -76,6 +80,7 @@ export function constantExterior<T extends ElementType>(
   value: Operand<NoInfer<T>>,
   name?: string,
 ): Func<T> {
+  warnOfIgnored("constantExterior", arguments, 3);
   requireInput(input, "constantExterior");
   const exterior = new Expr<T>(operandOfType(value, input.type, "the value of constantExterior"));
   return extension(input, name ?? `${input.name}_constantExterior`, (vars) => {

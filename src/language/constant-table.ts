@@ -2,6 +2,7 @@ import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { Expr as Node } from "../../ir/expr.ts";
 import { bitsOf, type ElementType, isInteger } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { isLiteral, literal, operandOfType } from "./operands.ts";
@@ -43,6 +44,7 @@ export function constantTable<T extends ElementType>(
   type: T,
   values: ArrayLike<number | bigint>,
 ): (index: Operand<"i32">) => Expr<T> {
+  warnOfIgnored("constantTable", arguments, 2);
   requireType(type, "constantTable");
   if (!Array.isArray(values) && !ArrayBuffer.isView(values))
     throw badArgument("constantTable", "an array of numbers", values);
@@ -58,5 +60,8 @@ export function constantTable<T extends ElementType>(
     return literal(value, type, where);
   });
   const read = isInteger(type) && bitsOf(type) < wordBits ? choosePacked : choose;
-  return (index) => new Expr(read(entries, operandOfType(index, "i32", "the index of a constantTable")));
+  return (...args) => {
+    warnOfIgnored("constantTable(…)", args, 1);
+    return new Expr(read(entries, operandOfType(args[0], "i32", "the index of a constantTable")));
+  };
 }

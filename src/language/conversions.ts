@@ -1,4 +1,5 @@
 /** Casts. In the IR, `f16` and `bf16` convert only to and from `f32`, and sub-byte types only to and from non-floats. */
+
 import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { Expr as Node } from "../../ir/expr.ts";
@@ -14,6 +15,7 @@ import {
   type SubByteType,
   type Type,
 } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { describeExpr } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { isLiteral, literal, misfit, operand } from "./operands.ts";
@@ -60,11 +62,13 @@ function source(type: Type, value: unknown, where: string): Node {
 
 /** Converts a value. Integers wrap; a float becomes an integer by truncating and saturating, and NaN gives 0. */
 export function cast<T extends ElementType>(type: T, value: Operand<ElementType> | boolean): Expr<T> {
+  warnOfIgnored("cast", arguments, 2);
   return new Expr(convert(type, source(type, value, "cast")));
 }
 
 /** Converts to an integer type, giving the nearest value that it holds. */
 export function saturatingCast<T extends IntegerType | SubByteType>(type: T, value: Operand<ElementType>): Expr<T> {
+  warnOfIgnored("saturatingCast", arguments, 2);
   let held = source(type, value, "saturatingCast");
   if (!isInteger(type)) {
     throw new AlgorithmError("unsupported-type", `saturatingCast gives an integer, not ${type}. Use cast.`);
@@ -80,6 +84,7 @@ export function saturatingCast<T extends IntegerType | SubByteType>(type: T, val
 
 /** The same bits, read as another type of the same width. */
 export function bitcast<T extends Exclude<ElementType, "bool">>(type: T, value: Operand<ElementType>): Expr<T> {
+  warnOfIgnored("bitcast", arguments, 2);
   requireType(type, "bitcast");
   const held = operand(value, "bitcast");
   if ([type, held.type].includes("bool")) {

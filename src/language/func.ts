@@ -1,6 +1,7 @@
 import { quoted } from "../../ir/errors.ts";
 import type { FuncDef, Variable } from "../../ir/expr.ts";
 import type { ElementType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument, listOf, requireName } from "./describe.ts";
 import type { Expr, Operand, TypeAlone } from "./expr.ts";
 import { exprOf } from "./handles.ts";
@@ -29,8 +30,10 @@ export interface Func<out T extends ElementType = ElementType> extends Readable<
 function funcOf<T extends ElementType>(definition: FuncDef): Func<T> {
   return readable(definition, {
     vars: Object.freeze(definition.variables.map(({ name }) => Var(name))),
-    update: (domain: unknown, step: unknown): Func<T> =>
-      funcOf({ ...definition, updates: [...definition.updates, defineUpdate(definition, domain, step)] }),
+    update(domain: unknown, step: unknown): Func<T> {
+      warnOfIgnored(".update", arguments, 2);
+      return funcOf({ ...definition, updates: [...definition.updates, defineUpdate(definition, domain, step)] });
+    },
   });
 }
 
@@ -44,6 +47,7 @@ function pureVariable(value: unknown, owner: string): Variable {
 export function Func<T extends ElementType>(name: string, vars: readonly Var[], body: Expr<T>): Func<T>;
 export function Func<N extends number | bigint>(name: string, vars: readonly Var[], body: N): Func<TypeAlone<N>>;
 export function Func(name: string, vars: unknown, value: unknown): Func {
+  warnOfIgnored("Func", arguments, 3);
   requireName(name, "Func");
   const owner = `Func ${quoted(name)}`;
   const variables = listOf(vars, owner, "an array of Vars").map((each) => pureVariable(each, owner));

@@ -3,6 +3,7 @@ import { AlgorithmError, quoted } from "../../ir/errors.ts";
 import type { FuncDef, InputDef } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import type { ElementType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument, describe, describeDefinition, requireName } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { definitions } from "./handles.ts";
@@ -44,6 +45,7 @@ export function requireRank(rank: number, owner: string): void {
 
 /** A buffer given at run time. */
 export function Input<T extends ElementType>(name: string, type: T, rank: number): Input<T> {
+  warnOfIgnored("Input", arguments, 3);
   requireName(name, "Input");
   const owner = `Input ${quoted(name)}`;
   requireType(type, owner);
@@ -52,6 +54,7 @@ export function Input<T extends ElementType>(name: string, type: T, rank: number
   const definition: InputDef = { kind: "input", name, type, rank };
   return readable(definition, {
     extent(dimension: number): Expr<"i32"> {
+      warnOfIgnored(".extent", arguments, 1);
       if (!Number.isInteger(dimension) || dimension < 0 || dimension >= rank) {
         throw new AlgorithmError(
           "no-such-dimension",

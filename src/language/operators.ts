@@ -1,8 +1,10 @@
 /** The operators that are functions rather than methods. */
+
 import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { BinaryOp, Expr as Node, UnaryOp } from "../../ir/expr.ts";
 import { bitsOf, type ElementType, type IntegerType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { Expr, type Operand, type TypeAlone } from "./expr.ts";
 import {
   checkedBinary,
@@ -91,19 +93,24 @@ export function clamp<T extends ElementType = "i32" | "f32">(
   high: Operand<T>,
 ): Expr<T>;
 export function clamp(...values: unknown[]): Expr {
+  warnOfIgnored("clamp", values, 3);
   const [value, low, high] = operandsIn(numbers, [values[0], values[1], values[2]], "clamp");
   return new Expr(ir.max(ir.min(value, high), low));
 }
 
 const unary =
   (op: UnaryOp, family: Family, name: string = op) =>
-  (value: unknown): Expr<never> =>
-    new Expr(checkedUnary(op, family, value, name));
+  (...values: unknown[]): Expr<never> => {
+    warnOfIgnored(name, values, 1);
+    return new Expr(checkedUnary(op, family, values[0], name));
+  };
 
 const binary =
   (op: BinaryOp, name: string): TwoOperands<IntegerType> =>
-  (a: unknown, b: unknown): Expr<never> =>
-    new Expr(checkedBinary(op, integers, a, b, name));
+  (...values: unknown[]): Expr<never> => {
+    warnOfIgnored(name, values, 2);
+    return new Expr(checkedBinary(op, integers, values[0], values[1], name));
+  };
 
 /** It keeps its operand's type, so the least value of a signed type stays as it is. */
 export const abs: OneOperand<ElementType> = unary("abs", numbers);
@@ -142,7 +149,8 @@ function shiftedToNearest(value: Node, count: Node): Node {
 }
 
 /** `value / 2^count` to the nearest whole number, and up on a tie. The count is taken modulo the type's width. */
-export const roundingShr: TwoOperands<IntegerType> = (value: unknown, count: unknown): Expr<never> => {
-  const [a, b] = operandsIn(integers, [value, count], "roundingShr");
+export const roundingShr: TwoOperands<IntegerType> = (...values: unknown[]): Expr<never> => {
+  warnOfIgnored("roundingShr", values, 2);
+  const [a, b] = operandsIn(integers, [values[0], values[1]], "roundingShr");
   return new Expr(shiftedToNearest(a, b));
 };

@@ -4,6 +4,7 @@ import type { Domain, Expr as Node, ReduceOp } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import { substituter } from "../../ir/traverse.ts";
 import type { ElementType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument, reductionNames } from "./describe.ts";
 import { Expr, type TypeAlone } from "./expr.ts";
 import { computable, type Family, numbers, operandsIn } from "./operands.ts";
@@ -50,8 +51,11 @@ interface Reduction {
 
 const reduction =
   (op: ReduceOp, family: Family): Reduction =>
-  (over: unknown, term: unknown): Expr<never> =>
-    new Expr(reduce(op, family, Array.isArray(over) ? [...over] : [over], term));
+  (...args: unknown[]): Expr<never> => {
+    warnOfIgnored(reductionNames[op], args, 2);
+    const [over, term] = args;
+    return new Expr(reduce(op, family, Array.isArray(over) ? [...over] : [over], term));
+  };
 
 /** Adds `term` over one RDom or an array of them, the first innermost. An empty sum is 0. */
 export const sum = reduction("add", numbers);
@@ -61,8 +65,10 @@ export const minimum = reduction("min", computable);
 export const maximum = reduction("max", computable);
 
 const search =
-  (op: "argmin" | "argmax") =>
-  (over: RDom, term: Expr): Expr<"i32"> => {
+  (op: "argmin" | "argmax"): ((over: RDom, term: Expr) => Expr<"i32">) =>
+  (...args) => {
+    warnOfIgnored(op, args, 2);
+    const [over, term] = args;
     if (Array.isArray(over)) throw badArgument(op, "one RDom", over);
     return new Expr(reduce(op, numbers, [over], term));
   };

@@ -1,4 +1,5 @@
 /** `exp` and `log`, spelled out in ordinary operators so that every target gives the same bits. */
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { bitcast, cast } from "./conversions.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { floats, operandsIn } from "./operands.ts";
@@ -22,6 +23,7 @@ const powerOfTwo = (exponent: Expr<"i32">): Float => bitcast("f32", exponent.add
 
 /** e to the power `value`, to about one unit in the last place. */
 export function exp(value: Operand<"f32">): Float {
+  warnOfIgnored("exp", arguments, 1);
   // Past these ends the result is already 0 or infinite.
   const x = clamp(floatOperand(value, "exp"), -104, 89);
   const twos = round(x.mul(Math.LOG2E));
@@ -38,6 +40,7 @@ const bitsOfRootHalf = 0x3f3504f3;
 
 /** The natural logarithm, to about one unit in the last place. It is -Infinity at 0, and NaN below. */
 export function log(value: Operand<"f32">): Float {
+  warnOfIgnored("log", arguments, 1);
   const x = floatOperand(value, "log");
   const isSubnormal = x.lt(2 ** (1 - exponentBias));
   const bits = bitcast("i32", select(isSubnormal, x.mul(2 ** fractionBits), x));

@@ -1,8 +1,10 @@
 /** The named scalars: Vars, RDoms and Params. */
+
 import * as ir from "../../ir/build.ts";
 import { AlgorithmError, quoted } from "../../ir/errors.ts";
 import type { Domain, Param as ParamNode, Variable } from "../../ir/expr.ts";
 import { type ElementType, isStorageOnly, type StorageType } from "../../ir/types.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument, requireName } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { domainOf, domains } from "./handles.ts";
@@ -23,6 +25,7 @@ const named = <Kind extends string, T extends ElementType>(kind: Kind, node: Var
 
 /** A pure index. Two of one name are the same. */
 export function Var(name: string): Var {
+  warnOfIgnored("Var", arguments, 1);
   requireName(name, "Var");
   return named("Var", ir.pureVariable(name));
 }
@@ -50,6 +53,7 @@ export function RDom(name: string, ...bounds: unknown[]): RDom {
 
 /** A scalar given at run time. */
 export function Param<T extends Exclude<ElementType, StorageType>>(name: string, type: T): Param<T> {
+  warnOfIgnored("Param", arguments, 2);
   requireName(name, "Param");
   requireType(type, `Param ${quoted(name)}`);
   if (isStorageOnly(type)) {

@@ -8,6 +8,7 @@ import { denseLayout } from "./layout.ts";
 import { addResident, addView, removeResident } from "./residents.ts";
 import { type ArrayOf, bytesOf, formatOf, viewOf } from "./tensor.ts";
 import { checkedExtents } from "./validate.ts";
+import { warnOfIgnored } from "./warnings.ts";
 
 /** A dense tensor in kernel memory, which kernels read and write where it is. */
 export interface ResidentTensor<T extends ElementType = ElementType> {
@@ -19,6 +20,7 @@ export interface ResidentTensor<T extends ElementType = ElementType> {
 
 /** Makes a tensor of zeros in kernel memory. Only `dispose()` frees it, since a view of its data may outlive it. */
 export function allocate<T extends ElementType>(type: T, extents: readonly number[]): ResidentTensor<T> {
+  warnOfIgnored("allocate", arguments, 2);
   if (!elementTypes.includes(type)) {
     throw new InputError("wrong-type", `allocate needs an element type, such as u8 or f32, not ${described(type)}.`);
   }

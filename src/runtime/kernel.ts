@@ -10,6 +10,7 @@ import type { Profile } from "./profile.ts";
 import { checkNothingMissing, givenInputs, wantedOutputs } from "./request.ts";
 import { placeInput } from "./staging.ts";
 import type { Result, Tensor } from "./tensor.ts";
+import { warnOfIgnored } from "./warnings.ts";
 
 /** Tensors for Inputs and scalars for Params, by name. */
 export type Inputs = Readonly<Record<string, Tensor | number | bigint | boolean>>;
@@ -85,6 +86,7 @@ class BoundKernel {
   }
 
   run(inputs: unknown, extents: unknown, options?: unknown): unknown {
+    if (arguments.length > 3) warnOfIgnored(".run", arguments, 3);
     const repeat = this.#live().repeats.find(inputs, extents, options);
     if (!repeat) return this.#runChecked(inputs, extents, options);
     executeAgain(this.#bindings.compiled.executor, repeat);
@@ -107,6 +109,7 @@ class BoundKernel {
   }
 
   async runAsync(inputs: unknown, extents: unknown, options?: unknown): Promise<unknown> {
+    warnOfIgnored(".runAsync", arguments, 3);
     const { bindings, given, wanted } = this.#request(inputs, extents, options);
     const call = new Call(bindings);
     try {
@@ -125,6 +128,7 @@ class BoundKernel {
   }
 
   bind(inputs: unknown): BoundKernel {
+    warnOfIgnored(".bind", arguments, 1);
     const parent = this.#live();
     const { compiled } = parent;
     const { tensors, params } = givenInputs(parent, inputs);

@@ -1,4 +1,5 @@
 /** Turns method calls into directives. The methods come from the table of signatures. */
+
 import { ScheduleError } from "../../ir/errors.ts";
 import type { Directive, DirectiveKind, Selection } from "../../ir/schedule.ts";
 import { formulaOf } from "../../schedules/stored/formula.ts";
@@ -12,6 +13,7 @@ import {
 } from "../../schedules/stored/signatures.ts";
 import { listed, literal, selectionText } from "../../schedules/stored/text.ts";
 import { exprOf } from "../language/handles.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import type { FuncSchedule, InputSchedule, ScheduleBuilder } from "./types.ts";
 
 /** Checks a directive and adds it to the schedule. */
@@ -111,17 +113,22 @@ function methodsFor(selection: Selection, onInput: boolean, record: Recorder): o
 }
 
 function funcHandle(selection: Selection, record: Recorder): FuncSchedule {
-  const update = (index = 0): FuncSchedule => funcHandle({ target: selection.target, update: index }, record);
+  function update(index = 0): FuncSchedule {
+    warnOfIgnored(".update", arguments, 1);
+    return funcHandle({ target: selection.target, update: index }, record);
+  }
   return { ...methodsFor(selection, false, record), update } as FuncSchedule;
 }
 
-function selecting(selector: string, given: unknown): Selection {
+function selecting(selector: string, args: readonly unknown[]): Selection {
+  warnOfIgnored(`.${selector}`, args, 1);
+  const [given] = args;
   const target = nameOf(given);
   if (typeof target === "string" && target !== "") return { target };
   throw new ScheduleError("bad-name", `s.${selector} needs a name, or something that has one, not ${literal(given)}.`);
 }
 
 export const builderFor = (record: Recorder): ScheduleBuilder => ({
-  func: (f) => funcHandle(selecting("func", f), record),
-  input: (input) => methodsFor(selecting("input", input), true, record) as InputSchedule,
+  func: (...args) => funcHandle(selecting("func", args), record),
+  input: (...args) => methodsFor(selecting("input", args), true, record) as InputSchedule,
 });

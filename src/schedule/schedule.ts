@@ -3,6 +3,7 @@ import { ScheduleError } from "../../ir/errors.ts";
 import { type Directive, emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { directiveText, scheduleText } from "../../schedules/stored/text.ts";
 import { checkDirectiveCount, checkedDirective, checkedSchedule } from "../../schedules/stored/validate.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { builderFor } from "./builder.ts";
 import type { ScheduleBuilder } from "./types.ts";
 
@@ -49,6 +50,7 @@ function directivesFrom(recipe: Recipe, before: readonly Directive[]): Directive
 export function schedule(recipe: Recipe): Schedule;
 export function schedule(base: Schedule, recipe: Recipe): Schedule;
 export function schedule(first: Schedule | Recipe, second?: Recipe): Schedule {
+  warnOfIgnored("schedule", arguments, 2);
   const recipe = second ?? first;
   if (typeof recipe !== "function") {
     throw new ScheduleError(
@@ -66,6 +68,7 @@ export function schedule(first: Schedule | Recipe, second?: Recipe): Schedule {
 
 /** Reads back what `JSON.stringify` made of a schedule. */
 export function parseSchedule(text: string): Schedule {
+  warnOfIgnored("parseSchedule", arguments, 1);
   if (typeof text !== "string") throw new ScheduleError("not-a-schedule", "parseSchedule needs a string of JSON.");
   let data: unknown;
   try {
@@ -77,4 +80,7 @@ export function parseSchedule(text: string): Schedule {
 }
 
 /** TypeScript that makes an equal schedule. It uses names throughout, so it needs only `schedule` in scope. */
-export const printSchedule = (value: Schedule): string => scheduleText(checkedSchedule(value));
+export function printSchedule(value: Schedule): string {
+  warnOfIgnored("printSchedule", arguments, 1);
+  return scheduleText(checkedSchedule(value));
+}

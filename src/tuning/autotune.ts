@@ -11,6 +11,7 @@ import { search } from "../../schedules/search/search.ts";
 import { Structure } from "../../schedules/search/structure.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { printSchedule, schedule } from "../schedule/schedule.ts";
 import { openLog } from "./log.ts";
 import { type AutotuneOptions, checkAutotuneOptions, type Tuned } from "./options.ts";
@@ -97,6 +98,7 @@ async function offloaded(
 
 /** Finds a fast schedule for a sample. The schedule is right for every size. */
 export async function autotune(outputs: Func | readonly Func[], options: AutotuneOptions): Promise<Tuned> {
+  warnOfIgnored("autotune", arguments, 2);
   const start = performance.now();
   checkAutotuneOptions(options);
   const problem = await problemFor(outputs, options);

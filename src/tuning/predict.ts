@@ -8,6 +8,7 @@ import { resolve } from "../../schedules/resolve.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { checkCompileOptions } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { isEmpty, type SampleOptions, sampleOptionNames, workloadOf } from "./sample.ts";
 import { targetFor } from "./targets.ts";
 
@@ -36,6 +37,7 @@ export function requireRunnable(program: Pick<Program, "arguments" | "checks">, 
 
 /** The time of a schedule by the analytic model. The pipeline is not run, and no tensor's contents are read. */
 export async function predict(outputs: Func | readonly Func[], options: PredictOptions): Promise<Prediction> {
+  warnOfIgnored("predict", arguments, 2);
   checkCompileOptions("predict", options, sampleOptionNames);
   const pipeline = pipelineOf(outputs);
   const plan = resolve(pipeline, options.schedule);

@@ -5,6 +5,7 @@ import { userCacheFolder } from "../cache/store.ts";
 import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { host } from "../runtime/threads/host.ts";
+import { warnOfIgnored, warnOnce } from "../runtime/warnings.ts";
 import { fingerprint } from "./fingerprint.ts";
 
 const stamp = { format: "bitloom-machine", version: 1 } as const;
@@ -92,7 +93,11 @@ async function load(refresh: boolean): Promise<MachineProfile> {
 }
 
 /** What the cost model knows of this machine. `refresh` measures it again. */
-export function machineProfile({ refresh = false }: { readonly refresh?: boolean } = {}): Promise<MachineProfile> {
+export function machineProfile(options: { readonly refresh?: boolean } = {}): Promise<MachineProfile> {
+  warnOfIgnored("machineProfile", arguments, 1);
+  const { refresh = false, ...others } = options;
+  if (!isRecord(options) || Object.keys(others).length > 0)
+    warnOnce("machineProfile() takes only { refresh }, and ignores anything else.");
   if (refresh || !known) {
     known = load(refresh);
     known.catch(() => {

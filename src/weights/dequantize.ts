@@ -1,5 +1,6 @@
 import { compile, Func, schedule, Var } from "../core.ts";
 import { checkedLayerOptions, type LayerOptions, oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { weightOf } from "./decoding.ts";
 import type { Format } from "./format.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";
@@ -16,6 +17,7 @@ const decoderOf = oncePer((format: Format) =>
 
 /** The weights of a tensor of any rank, as floats in the same order. */
 export async function dequantize(tensor: WeightMatrix, options: LayerOptions = {}): Promise<Float32Array<ArrayBuffer>> {
+  warnOfIgnored("dequantize", arguments, 2);
   const { format, source, inputs, outputs } = checkedMatrix("dequantize", tensor, true);
   const decoder = await decoderOf(format)(checkedLayerOptions("dequantize", options));
   return decoder.run(source, [inputs, outputs]).data;

@@ -3,6 +3,7 @@ import { countRows } from "../kernels/rows.ts";
 import { checkedLayerOptions, type LayerOptions } from "../kernels/shared-kernels.ts";
 import { checkOptionNames } from "../runtime/describe.ts";
 import { dspOptionNames } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import type { LogOptions } from "../tuning/logged.ts";
 import { type BoundMatrix, bindMatrix } from "./binding.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";
@@ -30,6 +31,7 @@ export async function linear(
   weights: WeightMatrix,
   options: LayerOptions & Pick<LogOptions, "log"> = {},
 ): Promise<Layer> {
+  warnOfIgnored("linear", arguments, 2);
   const matrix = checkedMatrix("linear", weights);
   const { inputs, outputs, label } = matrix;
   if (inputs === 0) throw new InputError("bad-extents", `${label} has no inputs, so tokens could not be counted.`);
@@ -64,10 +66,12 @@ export function layerOf({ method, few, many }: BoundMatrix, inputs: number, outp
     inputs,
     outputs,
     run(x, given = {}) {
+      warnOfIgnored(".run", arguments, 2);
       const call = request(x, given);
       return latest.run(...call).data;
     },
     async runAsync(x, given = {}) {
+      warnOfIgnored(".runAsync", arguments, 2);
       const call = request(x, given);
       return (await latest.runAsync(...call)).data;
     },

@@ -2,6 +2,7 @@ import { type Func, type Schedule, schedule } from "../core.ts";
 import { ceilDiv } from "../kernels/shared/indices.ts";
 import { checkOptionNames, listed } from "../runtime/describe.ts";
 import { badOption } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { blocksInRow, weights } from "./decoding.ts";
 import type { Format, WeightFormat } from "./format.ts";
 import { formatOf, inWholeRows } from "./matrix.ts";
@@ -33,6 +34,7 @@ export function linearPipeline(
   type: string | WeightFormat,
   options: PipelineOptions = {},
 ): { readonly output: Func<"f32">; readonly schedule: Schedule } {
+  warnOfIgnored("linearPipeline", arguments, 2);
   checkOptionNames("linearPipeline", options, ["tokens", "ternary", "target", "relaxedSimd"]);
   const { tokens = 1, ternary = false, target = "wasm", relaxedSimd = false } = options;
   if (!Number.isInteger(tokens) || tokens < 1) throw badOption("tokens", "a whole number from 1", tokens);

@@ -1,4 +1,5 @@
 import type { Kernel } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { LayerOptions } from "../shared-kernels.ts";
 import { type BinaryMatrix, bindRows } from "./binding.ts";
 
@@ -12,10 +13,12 @@ export interface BinaryLayer {
 
 /** A layer whose weights and activations are both signs. */
 export async function binaryLinear(matrix: BinaryMatrix, options: LayerOptions = {}): Promise<BinaryLayer> {
+  warnOfIgnored("binaryLinear", arguments, 2);
   const { rows, tokensOf, kernelFor, dispose } = await bindRows("binaryLinear", matrix, options);
   let latest = kernelFor(1);
   return {
     run(data) {
+      warnOfIgnored(".run", arguments, 1);
       const signs = tokensOf("The input of a binary layer", data);
       latest = kernelFor(signs.extents[1]);
       return latest.run({ signs }, [rows, signs.extents[1]]).data;

@@ -1,5 +1,6 @@
 import { allocate, InputError, i32 } from "../../core.ts";
 import { described } from "../../runtime/describe.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { LayerOptions } from "../shared-kernels.ts";
 import { type BinaryMatrix, bindRows } from "./binding.ts";
 
@@ -39,9 +40,11 @@ function greatest(values: Int32Array, k: number): number[] {
 
 /** An exact search by Hamming distance. */
 export async function nearest(matrix: BinaryMatrix, options: LayerOptions = {}): Promise<NearestIndex> {
+  warnOfIgnored("nearest", arguments, 2);
   const { bits, rows, tokensOf, kernelFor, dispose } = await bindRows("nearest", matrix, options);
   return {
     search(queries, wanted = 1) {
+      warnOfIgnored(".search", arguments, 2);
       if (!Number.isSafeInteger(wanted) || wanted < 0) {
         throw new InputError("bad-option", `search needs a whole number of neighbours, not ${described(wanted)}.`);
       }

@@ -1,5 +1,6 @@
 import { type Func, type Schedule, schedule } from "../../core.ts";
 import { checkCompileOptions } from "../../runtime/options.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { LayerOptions } from "../shared-kernels.ts";
 import { byCounting } from "./counting.ts";
 import { packing, shapeFor } from "./words.ts";
@@ -12,6 +13,7 @@ export function binaryPipeline(options: Pick<LayerOptions, "target"> = {}): {
   readonly output: Func<"i32">;
   readonly schedule: Schedule;
 } {
+  warnOfIgnored("binaryPipeline", arguments, 1);
   checkCompileOptions("binaryPipeline", options, ["target"]);
   const shape = shapeFor(options.target);
   const packed = packing(shape);

@@ -1,5 +1,7 @@
 /** BitFlow (Hu et al., 2018): convolution, pooling and dense layers on signs that stay packed along the channels. */
+
 import { type Expr, Func, Input, i32, Param, repeatEdge, schedule, u32 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method } from "../method.ts";
 import { checkFloats, checkPacked, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { row, sequence, token } from "../shared/product.ts";
@@ -20,6 +22,7 @@ import { signProduct } from "./sign-product.ts";
 
 /** From `input(word, x, y, image)` to the dot products `(filter, x, y, image)`, with no unfolded copy. */
 export function bitFlow(options: ConvolutionOptions = {}): Method<Floats, "i32"> {
+  warnOfIgnored("bitFlow", arguments, 1);
   const settled = settle("bitFlow", options, convolutionRules);
   const { dot, extents, arrange } = signConvolution(settled);
   const output = Func("bitFlow", [row, x, y, image], dot(row));
@@ -44,6 +47,7 @@ export interface PoolOptions {
 
 /** The greatest of some signs is the OR of their bits. It has no weights. */
 export function bitFlowPool(options: PoolOptions = {}): Method<void, "u32"> {
+  warnOfIgnored("bitFlowPool", arguments, 1);
   const { size, stride } = settle("bitFlowPool", options, { size: whole(2, 1, 15), stride: whole(2, 1, 15) });
   const input = Input("input", u32, 4);
   const tap = (at: number): Expr<"u32"> =>
@@ -66,6 +70,7 @@ export function bitFlowPool(options: PoolOptions = {}): Method<void, "u32"> {
 
 /** From `input(word, token)` to the dot products `(row, token)`. */
 export function bitFlowDense(): Method<Floats, "i32"> {
+  warnOfIgnored("bitFlowDense", arguments, 0);
   const [signs, packed] = [Input("input", u32, 2), Input("weights", u32, 2)];
   const { dot, arrange } = signProduct("dense", signs, repeatEdge(packed), Param("inputs", i32), packed.extent(1));
   const output = Func("bitFlowDense", [row, token], dot(row));

@@ -1,5 +1,7 @@
 /** BitGNN (Chen et al., 2023). Three letters give the precision of a step's features, second operand and output. */
+
 import { Func, InputError, i32, Param, schedule } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkAgreement, checkFloats, extentsOf, type Floats, oneOf, settle } from "../shared/checks.ts";
 import { inGroups, meanMagnitude } from "../shared/groups.ts";
@@ -101,6 +103,7 @@ function packGraph(graph: Graph, [, adjacency]: string): Values {
 
 /** BMM: features times a weight matrix `[inputs, outputs]`, both as signs. */
 export function bitGnnDense(options: { readonly precisions?: DensePrecisions } = {}): GraphMethod<Floats> {
+  warnOfIgnored("bitGnnDense", arguments, 1);
   const { precisions } = settle("bitGnnDense", options, { precisions: denseRule });
   const [result] = denseSteps(precisions, "weights");
   const pack = (weights: Floats): Values => packWeights("weights", weights, precisions);
@@ -111,6 +114,7 @@ export function bitGnnDense(options: { readonly precisions?: DensePrecisions } =
 export function bitGnnSparse(
   options: { readonly precisions?: Precisions } = {},
 ): GraphMethod<Graph & { readonly features: number }> {
+  warnOfIgnored("bitGnnSparse", arguments, 1);
   const { precisions } = settle("bitGnnSparse", options, { precisions: sparseRule });
   const [given, adjacency, wanted] = lettersOf(precisions);
   const result = sparseStep(givenFeatures(given, inputs), adjacency, wanted);
@@ -149,6 +153,7 @@ function adjacencyOf(layer: BitGnnOptions["layer"], given: Neighbours): Graph {
 
 /** A whole layer: a dense step, then a sparse one. GraphSAGE and GraphSAINT add a dense step of the node's own. */
 export function bitGnn(options: BitGnnOptions = {}): GraphMethod<GraphLayer> {
+  warnOfIgnored("bitGnn", arguments, 1);
   const settled = settle("bitGnn", options, {
     layer: oneOf("gcn", "sage", "saint"),
     dense: denseRule,

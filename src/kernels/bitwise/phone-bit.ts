@@ -1,4 +1,5 @@
 /** PhoneBit (Chen et al., 2020): a binary convolution whose batch norm and sign are one threshold, packed at once. */
+
 import {
   cast,
   constantExterior,
@@ -16,6 +17,7 @@ import {
   u8,
   u32,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { checkAgreement, checkPacked, type Floats, settle, whole } from "../shared/checks.ts";
 import { clamped } from "../shared/groups.ts";
@@ -128,6 +130,7 @@ function pixelConvolution(channels: number, window: Required<WindowOptions>): Co
 
 /** From `input(word, x, y, image)`, or pixels `input(channel, x, y, image)`, to signs `(word, x, y, image)`. */
 export function phoneBit(options: PhoneBitOptions = {}): Method<NormalizedFilters, "u32"> {
+  warnOfIgnored("phoneBit", arguments, 1);
   const { pixelChannels, ...window } = settle("phoneBit", options, {
     ...convolutionRules,
     pixelChannels: whole(0, 0, 4),

@@ -1,4 +1,5 @@
 /** XNOR convolution (Kaya et al., 2020): XNOR-Net's scaled signs, packed as overlapping tiles of each channel. */
+
 import {
   abs,
   cast,
@@ -17,6 +18,7 @@ import {
   u64,
   Var,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { checkAgreement, checkFloats, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { meanMagnitude } from "../shared/groups.ts";
@@ -58,6 +60,7 @@ function pack(source: Floats, size: number): Values {
 
 /** From floats `input(x, y, channel)` to floats `(x, y, filter)`. */
 export function xnorConvolution(options: XnorConvolutionOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("xnorConvolution", arguments, 1);
   const { size, padding } = settle("xnorConvolution", options, { size: whole(3, 1, 7), padding: whole(0, 0, 7) });
   const [input, filters, scales] = [Input("input", f32, 3), Input("filters", u64, 2), Input("scales", f32, 1)];
   const [type, lines] = size <= 3 ? [u32, 4] : [u64, 8];

@@ -1,4 +1,5 @@
 /** The kernels of Gope et al. (2024) for Arm: rows interleaved so that a lane is a row, and codebooks in a register. */
+
 import {
   cast,
   constantTable,
@@ -18,6 +19,7 @@ import {
   sum,
   u8,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { checkPacked, type Floats, oneOf, productExtents, settle } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";
@@ -192,12 +194,14 @@ function interleaved(name: string, format: Format): Method<Floats, "f32"> {
 
 /** llama.cpp's 4-bit formats against its Q8_0 activations. A weight is `scales(block, row) × level`. */
 export function armInterleaved(options: { readonly format?: "Q4_0" | "IQ4_NL" } = {}): Method<Floats, "f32"> {
+  warnOfIgnored("armInterleaved", arguments, 1);
   const { format } = settle("armInterleaved", options, { format: oneOf("Q4_0", "IQ4_NL") });
   return interleaved("armInterleaved", format === "Q4_0" ? q4_0 : iq4_nl);
 }
 
 /** A weight is `scales(block, row) × multipliers(group, row) × centroids(2^bits × books(group, row) + code)`. */
 export function armCodebooks(options: { readonly bits?: 2 | 3 | 4 } = {}): Method<Floats, "f32"> {
+  warnOfIgnored("armCodebooks", arguments, 1);
   const { bits } = settle("armCodebooks", options, { bits: oneOf(2, 3, 4) });
   const method = interleaved("armCodebooks", groupWise(bits));
   const extents = (values: Values): number[] => {

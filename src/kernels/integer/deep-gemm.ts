@@ -1,5 +1,7 @@
 /** DeepGEMM (Ganji et al., 2023): 2-bit codes on both sides index a fixed table of their products. */
+
 import { cast, type Expr, Func, f32, Input, i32, schedule, select, u8 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { type Floats, oneOf, productExtents, type Rule, settle } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";
@@ -42,6 +44,7 @@ function quantize(matrix: Floats, levels: readonly number[]): Values {
 
 /** A weight is `scales(row) × weightLevels[code]`. A token is scaled so that its peak meets the outermost level. */
 export function deepGemm(options: DeepGemmOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("deepGemm", arguments, 1);
   const { entries, weightLevels, inputLevels } = settle("deepGemm", options, {
     entries: oneOf(16, 65536),
     weightLevels: codebook(-2, -1, 0, 1),

@@ -1,5 +1,7 @@
 /** bitnet.cpp (Wang et al., 2025), Vec-LUT (Li et al., 2025) and MAD versus LUT (Eren, 2026): one sum, many schedules. */
+
 import { cast, Func, type FuncSchedule, f32, Input, i8, Param, schedule } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { badOption, checkFloats, type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { clamped, meanMagnitude } from "../shared/groups.ts";
@@ -56,12 +58,14 @@ const formats = { I2_S: atDepth(1, false), TL1: atDepth(2, false), TL2: atDepth(
 
 /** The three formats give the same bits. */
 export function bitnet(options: { readonly format?: keyof typeof formats } = {}): Method<Floats, "f32"> {
+  warnOfIgnored("bitnet", arguments, 1);
   const { format } = settle("bitnet", options, { format: oneOf("TL1", "TL2", "I2_S") });
   return bitLinear("bitnet", formats[format]);
 }
 
 /** A byte of 4 or 5 `trits` picks a vector of sums, one for each token. It gives the same bits as `bitnet`. */
 export function vecLut(options: { readonly trits?: 4 | 5 } = {}): Method<Floats, "f32"> {
+  warnOfIgnored("vecLut", arguments, 1);
   const { trits } = settle("vecLut", options, { trits: oneOf(4, 5) });
   return bitLinear("vecLut", (dot, target, tokens) => {
     const perRegister = vectorBytes(target) / 2;
@@ -81,6 +85,7 @@ export interface MadVersusLutOptions {
 
 /** The exact product with bytes `input(k, token)`. The depth and the mirror change only the schedule. */
 export function madVersusLut(options: MadVersusLutOptions = {}): Method<Floats, "i32"> {
+  warnOfIgnored("madVersusLut", arguments, 1);
   const { levels, depth, mirror } = settle("madVersusLut", options, {
     levels: oneOf(3, 2),
     depth: whole(2, 1, options?.levels === 2 ? 8 : 5),

@@ -1,4 +1,5 @@
 /** ULPPACK (Won et al., 2022) and ABQ-LLM (Zeng et al., 2024): unsigned codes with zero points on both sides. */
+
 import {
   cast,
   clamp,
@@ -16,6 +17,7 @@ import {
   sum,
   u8,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { extentsOf, type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { clamped, inGroups, spanOf } from "../shared/groups.ts";
@@ -112,6 +114,7 @@ export interface UlpPackOptions extends Widths {
 
 /** One multiplication gives the sum of `depth` products. By default both sides have 2 bits. */
 export function ulpPack(options: UlpPackOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("ulpPack", arguments, 1);
   const settled = settle("ulpPack", options, {
     weightBits: whole(2, 1, 8),
     inputBits: whole(2, 1, 8),
@@ -131,6 +134,7 @@ export function ulpPack(options: UlpPackOptions = {}): Method<Floats, "f32"> {
 
 /** Counts the bits that each pair of planes shares. By default weights have 2 bits and activations 8. */
 export function abqLlm(options: Widths = {}): Method<Floats, "f32"> {
+  warnOfIgnored("abqLlm", arguments, 1);
   const settled = settle("abqLlm", options, { weightBits: whole(2, 1, 8), inputBits: whole(8, 1, 8) });
   return withZeroPoints("abqLlm", settled, (stage, target) =>
     stage.countBits(r, codes, { lanes: Math.max(vectorBytes(target), 32) }),

@@ -1,4 +1,5 @@
 /** Any-Precision LLM (Park et al., 2024): one set of bit planes serves every precision, and fewer bits read fewer. */
+
 import {
   cast,
   clamp,
@@ -16,6 +17,7 @@ import {
   u8,
   Var,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkFloats, extentsFor, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";
@@ -63,6 +65,7 @@ function quantize(matrix: SensitiveWeights, least: number, most: number): Values
 
 /** At the precision in the Param "bits", a weight is `centroids(2^bits + code, row)`. Plane 0 has the codes' top bits. */
 export function anyPrecision(options: AnyPrecisionOptions = {}): Method<SensitiveWeights, "f32"> {
+  warnOfIgnored("anyPrecision", arguments, 1);
   const { leastBits, mostBits } = settle("anyPrecision", options, {
     leastBits: whole(3, 1, 8),
     mostBits: whole(8, 1, 8),

@@ -1,5 +1,7 @@
 /** CodeGEMM (Park et al., 2025): vector codes look up the products of centroids with the activations. */
+
 import { Func, f32, Input, i32, Param, repeatEdge, schedule, u8, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkPacked, extentsFor, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { inGroups, meanMagnitude } from "../shared/groups.ts";
@@ -55,6 +57,7 @@ function train(matrix: Floats, { books, vectorSize, groupSize }: Required<CodeGe
 
 /** A vector of weights is its group's scale times the sum of one centroid from each book. */
 export function codeGemm(options: CodeGemmOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("codeGemm", arguments, 1);
   const settled = settle("codeGemm", options, {
     books: whole(1, 1, 4),
     vectorSize: whole(4, 1, 16),

@@ -1,5 +1,7 @@
 /** nuQmm, or LUT-GEMM (Park et al., 2022): planes of signs look up float sums of activations. */
+
 import { cast, Func, f32, Input, i32, RDom, type ScheduleBuilder, schedule, sum, u8, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target } from "../method.ts";
 import { type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";
@@ -75,6 +77,7 @@ function byNibbles(bits: number, groupSize: number): Form {
 
 /** A weight is the sum over planes of `±scales(plane, group, row)`, with the signs in the bits of its code. */
 export function nuQmm(options: NuQmmOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("nuQmm", arguments, 1);
   const { bits, groupSize, depth, refinements } = settle("nuQmm", options, {
     bits: whole(3, 1, 8),
     groupSize: whole(128, 8, 2 ** 16, 8),

@@ -1,4 +1,5 @@
 /** T-MAC (Wei et al., 2024): each bit plane of the weights looks up sums of four activations, rounded to bytes. */
+
 import {
   abs,
   cast,
@@ -20,6 +21,7 @@ import {
   u16,
   Var,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";
@@ -102,6 +104,7 @@ function quantize(matrix: Floats, bits: number, groupSize: number): Values {
 
 /** A weight is `scale × (code − 2^(bits − 1)) − offset`. */
 export function tMac(options: TMacOptions = {}): Method<Floats, "f32"> {
+  warnOfIgnored("tMac", arguments, 1);
   const { bits, groupSize, fastAggregation } = settle("tMac", options, {
     bits: whole(2, 1, 4),
     groupSize: whole(128, 32, 2 ** 20, 32),

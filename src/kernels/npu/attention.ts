@@ -16,6 +16,7 @@ import {
   sum,
   Var,
 } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import { checkAgreement, extentsOf, settle, whole } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";
 import { gatheredPowers, powerOfTwo } from "./powers.ts";
@@ -36,6 +37,7 @@ const [blockKeys, groupQueries] = [256, 32];
  * weighed against its own greatest score, and the blocks are then rescaled to the greatest of all.
  */
 export function flashAttention(options: AttentionOptions = {}): NpuMethod<void, "f16"> {
+  warnOfIgnored("flashAttention", arguments, 1);
   const { headSize } = settle("flashAttention", options, { headSize: whole(64, 32, 256, 32) });
   const [queries, keys, values] = ["input", "keys", "values"].map((name) => Input(name, f16, 2));
   const { power, recipe } = gatheredPowers();

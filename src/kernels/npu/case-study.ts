@@ -1,5 +1,7 @@
 /** The three kernels of Cabrera et al., "Toward Performance Portable Programming for Heterogeneous Systems on a Chip". */
+
 import { abs, cast, Func, f32, Input, i16, Param, RDom, saturatingCast, sum, u8, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import { checkAgreement, checkFloats, extentsFor, extentsOf, type Floats } from "../shared/checks.ts";
 import { imageExtents } from "./images.ts";
 import { input, k, type NpuMethod, onV75, row, scheduleFor, token } from "./shared.ts";
@@ -8,6 +10,7 @@ const [x, y] = [Var("x"), Var("y")];
 
 /** `a × input + y`. */
 export function saxpy(): NpuMethod<void, "f32"> {
+  warnOfIgnored("saxpy", arguments, 0);
   const [scaled, added] = [Input("input", f32, 1), Input("y", f32, 1)];
   const output = Func("saxpy", [x], Param("a", f32).mul(scaled(x)).add(added(x)));
   return {
@@ -27,6 +30,7 @@ export function saxpy(): NpuMethod<void, "f32"> {
 
 /** Edge strength, |gx| + |gy| up to 255. The output is 2 smaller than the image each way. */
 export function sobel(): NpuMethod<void, "u8"> {
+  warnOfIgnored("sobel", arguments, 0);
   const image = Input("input", u8, 2);
   const at = (dx: number, dy: number) => cast(i16, image(x.add(dx), y.add(dy)));
   const column = (dx: number) => at(dx, 0).add(at(dx, 1).mul(2)).add(at(dx, 2));
@@ -47,6 +51,7 @@ export function sobel(): NpuMethod<void, "u8"> {
 
 /** A product of `f32` matrices, `weights(k, row)` and `input(k, token)`. */
 export function sgemm(): NpuMethod<Floats, "f32"> {
+  warnOfIgnored("sgemm", arguments, 0);
   const weights = Input("weights", f32, 2);
   const each = RDom("each", weights.extent(0));
   const product = Func("product", [row, token], sum(each, weights(each, row).mul(input(each, token))));

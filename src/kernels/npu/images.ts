@@ -1,5 +1,7 @@
 /** Image kernels that index VTCM by data, after "Hexagon V65 HVX Features for SDM845". */
+
 import { cast, type Expr, Func, Input, i32, max, min, RDom, select, sum, u8, u16, u32, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Values } from "../method.ts";
 import { badOption, extentsOf, oneOf, settle, whole } from "../shared/checks.ts";
 import { type NpuMethod, scheduleFor } from "./shared.ts";
@@ -13,6 +15,7 @@ export const imageExtents = (values: Values, margin = 0): number[] =>
 
 /** Counts each of a byte's values. Every lane of a scatter has its own counts, so equal pixels do not meet in a bank. */
 export function vtcmHistogram(): NpuMethod<void, "i32"> {
+  warnOfIgnored("vtcmHistogram", arguments, 0);
   const [across, down, each] = [RDom("across", image.extent(0)), RDom("down", image.extent(1)), RDom("each", 32)];
   const at = [across.mod(32), cast(i32, image(across, down))];
   const counts = Func("counts", [copy, entry], 0).update({ over: [across, down], at }, (count) => count.add(1));
@@ -45,6 +48,7 @@ export interface TableGatherOptions {
 
 /** Looks each `u16` of `input` up in a table of `u16`. */
 export function tableGather(options: TableGatherOptions = {}): NpuMethod<Uint16Array, "u16"> {
+  warnOfIgnored("tableGather", arguments, 1);
   const entries = 2 ** settle("tableGather", options, { bits: whole(12, 6, 16) }).bits;
   const [indices, table] = [Input("input", u16, 2), Input("table", u16, 1)];
   const output = Func("gathered", [x, y], table(cast(i32, indices(x, y).and(entries - 1))));
@@ -109,6 +113,7 @@ function gaussians({ space, range }: BilateralSpreads): Values {
 
 /** A 9 × 9 bilateral filter. The output is 8 smaller than the image each way. */
 export function bilateral(options: BilateralOptions = {}): NpuMethod<BilateralSpreads, "u8"> {
+  warnOfIgnored("bilateral", arguments, 1);
   const { copies } = settle("bilateral", options, { copies: oneOf(64, 32, 16, 8, 4, 2, 1) });
   const [near, alike] = [Input("near", u8, 2), Input("alike", u8, 1)];
   const [dx, dy, i, j, which] = [RDom("dx", side), RDom("dy", side), Var("i"), Var("j"), Var("which")];

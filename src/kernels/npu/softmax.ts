@@ -1,5 +1,7 @@
 /** Softmax in `f16`, with the exponential as one gather (Hao et al., 2026). */
+
 import { cast, Func, f16, f32, Input, maximum, RDom, sum, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import { extentsOf, oneOf, settle } from "../shared/checks.ts";
 import { gatheredPowers, polynomialPower } from "./powers.ts";
 import { type NpuMethod, onV75, scheduleFor, single } from "./shared.ts";
@@ -13,6 +15,7 @@ export interface SoftmaxOptions {
 
 /** Of each row of `input(key, query)`, in base 2. */
 export function gatherSoftmax(options: SoftmaxOptions = {}): NpuMethod<void, "f16"> {
+  warnOfIgnored("gatherSoftmax", arguments, 1);
   const gathers =
     settle("gatherSoftmax", options, { exponential: oneOf("gather", "polynomial") }).exponential === "gather";
   const scores = Input("input", f16, 2);

@@ -1,3 +1,4 @@
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import { type Floats, oneOf, settle, whole } from "../shared/checks.ts";
 import { type NpuMethod, onV75, scheduleFor } from "./shared.ts";
 import { tManDecode } from "./t-man-decode.ts";
@@ -16,6 +17,7 @@ export interface TManOptions {
 }
 
 export function tMan(options: TManOptions = {}): NpuMethod<Floats, "f32"> {
+  warnOfIgnored("tMan", arguments, 1);
   const settled = settle("tMan", options, {
     bits: whole(4, 1, 4),
     phase: oneOf("decode", "prefill"),

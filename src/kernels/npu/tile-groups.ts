@@ -2,7 +2,9 @@
  * Tile-group quantisation (Hao et al., 2026). Four-bit weights are grouped in the order of the matrix unit's tiles, so
  * that a dequantised vector is stored as it is, and eight groups form a super-group whose codes fill one vector.
  */
+
 import { cast, constantTable, Func, f16, Input, i32, type ScheduleBuilder, u8, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Values } from "../method.ts";
 import { checkFloats, checkPacked, extentsFor, type Floats, oneOf, settle } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";
@@ -62,6 +64,7 @@ function pack(matrix: Floats, byTiles: boolean): Values {
 }
 
 export function tileGroups(options: TileGroupOptions = {}): NpuMethod<Floats, "f32"> {
+  warnOfIgnored("tileGroups", arguments, 1);
   const byTiles = settle("tileGroups", options, { groups: oneOf("tiles", "rows") }).groups === "tiles";
   const level = Func("level", [entry], constantTable(f16, levels)(entry));
   // Scales are spread over lanes by a lookup too, in which they are the table.

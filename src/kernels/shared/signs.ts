@@ -1,5 +1,7 @@
 /** Signs, 32 to a word. A set bit is +1, the first sign is the lowest bit, and the spare bits of a last word are 0. */
+
 import { cast, type Expr, i32, popcount, RDom, select, sum, type Tensor, u32, Var } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Target } from "../method.ts";
 import { checkAgreement, checkFloats, type Floats } from "./checks.ts";
 
@@ -9,6 +11,7 @@ export const wordsFor = (signs: number): number => Math.ceil(signs / 32);
 
 /** Packs dimension 0 of a tensor into words. Zero counts as positive. */
 export function packSigns(values: Floats): Tensor<"u32"> & { readonly data: Uint32Array } {
+  warnOfIgnored("packSigns", arguments, 1);
   const dimensions = Array.from({ length: values?.extents?.length || 1 }, (_, d) => `dimension ${d}`);
   const [count, ...others] = checkFloats(values, "the values", dimensions);
   const [words, rows] = [wordsFor(count), values.data.length / count];
