@@ -1,8 +1,8 @@
 /** Selects conversions. C leaves a float that does not fit an integer undefined, so those are clamped first. */
 import * as b from "../../ir/build.ts";
-import { expandNarrowTruncation } from "../../ir/expand.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { bitsOf, integerType, isSigned, rangeOfType, type Type } from "../../ir/types.ts";
+import { expandNarrowTruncation } from "../vector/expansions/integers.ts";
 import { compose, composeParts, inParts, pieceOf } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 import { widestVector } from "./traits.ts";

@@ -1,10 +1,10 @@
 /** Selects gathers: byte shuffles for a small table, and otherwise a load for each lane. */
 
-import { narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import type { Gather } from "../../ir/expr.ts";
 import { sequence } from "../../ir/lists.ts";
 import { bitsOf, integerType } from "../../ir/types.ts";
+import { narrowed } from "../vector/idioms/operands.ts";
 import { resizeLanes } from "./casts.ts";
 import { compose, pieceOf, resized } from "./permute.ts";
 import { lookup } from "./primitives.ts";

@@ -2,12 +2,12 @@
 
 import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
-import * as expand from "../../ir/expand.ts";
 import type { Binary, Expr, Unary } from "../../ir/expr.ts";
 import { bitsOf, isSigned, rangeFits } from "../../ir/types.ts";
+import { floatAbs, floatExtreme, floatRounding } from "../vector/expansions/floats.ts";
+import * as expand from "../vector/expansions/integers.ts";
 import { addDot } from "./byte-dots.ts";
 import { resizeLanes } from "./casts.ts";
-import { floatAbs, floatExtreme, floatRounding } from "./floats.ts";
 import { extreme, popcountBytes, squareRoot } from "./primitives.ts";
 import { sumPairs } from "./reduce.ts";
 import type { Selector } from "./selector.ts";

@@ -1,11 +1,11 @@
 /** Selects reductions across lanes: dot products where the terms allow, and else by halving. */
 
 import { rangeOf } from "../../ir/analysis/range.ts";
-import { beforeWidening, factorsOf, narrowed } from "../../ir/analysis/widening.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr, ReduceLanes } from "../../ir/expr.ts";
 import { sequence } from "../../ir/lists.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeFits } from "../../ir/types.ts";
+import { beforeWidening, factorsOf, narrowed } from "../vector/idioms/operands.ts";
 import { pairRange, selectByteDot } from "./byte-dots.ts";
 import { resized } from "./permute.ts";
 import { dotBytePairs, dotShorts, dotSignedBytes, dotUnsignedBytes, type Primitive, partialDot } from "./primitives.ts";

@@ -1,10 +1,10 @@
 /** From a lowered program to a WebAssembly binary. */
 import type { Program } from "../../ir/program.ts";
 import type { WasmModule, WasmOptions } from "./abi.ts";
-import { assemble } from "./assemble.ts";
-import { functionText } from "./code.ts";
+import { assemble } from "./encode/assemble.ts";
+import { functionText } from "./encode/code.ts";
+import { type Linkage, ModuleBuilder } from "./encode/module.ts";
 import { buildFunctions } from "./function.ts";
-import { type Linkage, ModuleBuilder } from "./module.ts";
 
 export async function compileWasm(program: Program, options: WasmOptions, linkage?: Linkage): Promise<WasmModule> {
   const module = new ModuleBuilder(program, options, linkage);

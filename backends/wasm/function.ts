@@ -14,18 +14,18 @@ import {
   statementsOf,
 } from "../../ir/stmt.ts";
 import { progressAddress } from "./abi.ts";
-import { Addresses } from "./address.ts";
-import { shortenChains } from "./chains.ts";
-import { insertFences } from "./fences.ts";
-import { Graph, type MachineType, type Value } from "./graph.ts";
-import { dropDeadCode } from "./liveness.ts";
-import { Memory, type Placement } from "./memory.ts";
-import { type ModuleBuilder, taskParameters } from "./module.ts";
-import { fuseQuadDots } from "./quad-dots.ts";
-import { Registers } from "./registers.ts";
-import { Selector } from "./selector.ts";
-import { selectStore } from "./stores.ts";
-import { add32, bytesOf, i32, machineType } from "./values.ts";
+import { type ModuleBuilder, taskParameters } from "./encode/module.ts";
+import { Addresses } from "./graph/address.ts";
+import { Graph, type MachineType, type Value } from "./graph/graph.ts";
+import { dropDeadCode } from "./graph/liveness.ts";
+import { Memory, type Placement } from "./graph/memory.ts";
+import { add32, bytesOf, i32, machineType } from "./graph/values.ts";
+import { shortenChains } from "./optimize/chains.ts";
+import { insertFences } from "./optimize/fences.ts";
+import { fuseQuadDots } from "./optimize/quad-dots.ts";
+import { Registers } from "./select/registers.ts";
+import { Selector } from "./select/selector.ts";
+import { selectStore } from "./select/stores.ts";
 
 /** Once a function has this many values, its further loops become functions where they can. */
 const moderateSize = 6000;

@@ -8,7 +8,7 @@ import { machineProfile } from "./profile.ts";
 
 async function wasmTarget(options: CompileOptions): Promise<Target> {
   const { wasmTraits } = await import("../../backends/wasm/traits.ts");
-  const { countWasmInstructions } = await import("../../backends/wasm/instruction-counts.ts");
+  const { countWasmInstructions } = await import("../../backends/wasm/model/instruction-counts.ts");
   const offloads =
     options.schedule && checkedSchedule(options.schedule).directives.some(({ kind }) => kind === "hexagon");
   const settings = wasmOptionsFor(options);

@@ -10,7 +10,7 @@ import {
   knownWord,
   type Scope,
   type Value,
-} from "../select/graph.ts";
+} from "../select/graph/graph.ts";
 import {
   type Block,
   Code,

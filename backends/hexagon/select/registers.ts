@@ -2,13 +2,13 @@
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Load } from "../../../ir/expr.ts";
 import { type NestedStore, type Stmt, type Store, storesIn } from "../../../ir/stmt.ts";
-import { assemble, type Piece } from "./assemble.ts";
-import type { Graph, Value } from "./graph.ts";
+import type { Graph, Value } from "./graph/graph.ts";
 import { bytesOf, inOrder, type Layout, lanesOf, lanesPerRegister, unused } from "./lanes.ts";
-import { layouts } from "./layouts.ts";
-import type { Legality } from "./legal.ts";
-import { classOf, scalarConstant } from "./scalar.ts";
+import { layouts } from "./legal/layouts.ts";
+import type { Legality } from "./legal/legal.ts";
+import { classOf, scalarConstant } from "./scalar/scalar.ts";
 import type { Selector } from "./selector.ts";
+import { assemble, type Piece } from "./vector/assemble.ts";
 
 /** One register. */
 export interface Slot {

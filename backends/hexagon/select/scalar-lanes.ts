@@ -3,7 +3,7 @@ import * as b from "../../../ir/build.ts";
 import type { CombineOp, Expr, Shuffle } from "../../../ir/expr.ts";
 import { sequence } from "../../../ir/lists.ts";
 import { memoised } from "../../../ir/traverse.ts";
-import { fewLanes, type Legality } from "./legal.ts";
+import { fewLanes, type Legality } from "./legal/legal.ts";
 
 export function sourceOfLane({ args, picks }: Shuffle, at: number): { readonly source: Expr; readonly lane: number } {
   let lane = picks[at];

@@ -3,22 +3,22 @@
 import * as b from "../../../ir/build.ts";
 import type { Expr, Variable } from "../../../ir/expr.ts";
 import { memoised, postOrder } from "../../../ir/traverse.ts";
-import type { Addresses } from "./addresses.ts";
-import { assemble, type Piece } from "./assemble.ts";
-import type { Condition, Graph, Value } from "./graph.ts";
+import { piecesOfLoad } from "./access/loads.ts";
+import type { Vtcm } from "./access/vtcm.ts";
+import type { Addresses } from "./graph/addresses.ts";
+import type { Condition, Graph, Value } from "./graph/graph.ts";
+import type { Memory } from "./graph/memory.ts";
+import type { StackLines } from "./graph/stack-lines.ts";
 import { bytesOf, holds, inOrder, isEmpty, type Lanes, type Layout, unused } from "./lanes.ts";
-import { deepExpression, type LayoutOf } from "./layouts.ts";
-import type { Legality } from "./legal.ts";
-import { piecesOfLoad } from "./loads.ts";
-import { selectMask } from "./masks.ts";
-import type { Memory } from "./memory.ts";
-import { selectCondition } from "./predicates.ts";
+import { deepExpression, type LayoutOf } from "./legal/layouts.ts";
+import type { Legality } from "./legal/legal.ts";
 import type { Registers } from "./registers.ts";
-import { selectScalar } from "./scalar.ts";
+import { selectCondition } from "./scalar/predicates.ts";
+import { selectScalar } from "./scalar/scalar.ts";
 import { ScalarLanes, sourceOfLane } from "./scalar-lanes.ts";
-import type { StackLines } from "./stack-lines.ts";
-import { selectVector } from "./vector.ts";
-import type { Vtcm } from "./vtcm.ts";
+import { assemble, type Piece } from "./vector/assemble.ts";
+import { selectMask } from "./vector/masks.ts";
+import { selectVector } from "./vector/vector.ts";
 
 /** What lasts longer than a statement. */
 export interface Surroundings {

@@ -10,7 +10,7 @@ import { badArgs } from "../../abi/status.ts";
 import type { Member } from "../../abi/struct.ts";
 import { frameBuffers, maximumPages, reservedBytes, slotBytes, type WasmModule } from "../abi.ts";
 import { compileWasm } from "../compile.ts";
-import type { Linkage } from "../module.ts";
+import type { Linkage } from "../encode/module.ts";
 import { board, serialLoops, sharedLoops } from "./board.ts";
 
 export interface Variant {

@@ -1,0 +1,50 @@
+/** Recognises indices that count along the lanes and are then moved and clamped, as at the edge of an image. */
+
+import { cannotWrap } from "../../../../ir/analysis/range.ts";
+import * as b from "../../../../ir/build.ts";
+import type { Expr, Gather } from "../../../../ir/expr.ts";
+import { isInteger } from "../../../../ir/types.ts";
+import { vectorBytes } from "../../isa/code.ts";
+import { bytesOf, inOrder, type Lanes, unused } from "../lanes.ts";
+
+const longestChain = 16;
+
+/** Constants such that `e` keeps their order, and puts no two lanes further apart than they do. */
+function rampOf(e: Expr, depth = 0): readonly number[] | undefined {
+  if (e.kind === "constants") return e.values.map(Number);
+  if (depth === longestChain || !isInteger(e.type) || !cannotWrap(e)) return undefined;
+  const [x, y] = e.args;
+  if (e.kind === "cast") return rampOf(x, depth + 1);
+  if (e.kind !== "binary" || !["add", "min", "max"].includes(e.op)) return undefined;
+  if (y.kind === "broadcast") return rampOf(x, depth + 1);
+  return x.kind === "broadcast" ? rampOf(y, depth + 1) : undefined;
+}
+
+function inLane(e: Expr, lane: number): Expr {
+  if (e.kind === "constants") return b.constant(e.type, e.values[lane]);
+  if (e.kind === "broadcast") return e.args[0];
+  return b.withArgs(
+    e,
+    e.args.map((arg) => inLane(arg, lane)),
+  );
+}
+
+/** The lanes of one register, from the one with the least index to that with the greatest. */
+const ascending = (ramp: readonly number[], { picks }: Lanes): number[] =>
+  picks.filter((lane) => lane !== unused).sort((x, y) => ramp[x] - ramp[y]);
+
+/** Whether each register of a gather, taken in order, reads from within one vector's length of memory. */
+export function readsWindows({ type, lanes, args: [, indices], entries }: Gather): boolean {
+  const ramp = entries === undefined && rampOf(indices);
+  if (!ramp) return false;
+  return inOrder(type, lanes).every((register) => {
+    const sorted = ascending(ramp, register);
+    return (ramp[sorted[sorted.length - 1]] - ramp[sorted[0]]) * bytesOf(type) < vectorBytes;
+  });
+}
+
+/** The least and the greatest index in one register of such a gather, as scalars. */
+export function endsOfWindow({ args: [, indices] }: Gather, lanes: Lanes): readonly [Expr, Expr] {
+  const sorted = ascending(rampOf(indices) as number[], lanes);
+  return [inLane(indices, sorted[0]), inLane(indices, sorted[sorted.length - 1])];
+}

@@ -1,0 +1,182 @@
+/** Selects instructions for scalar expressions. */
+
+import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
+import * as b from "../../../ir/build.ts";
+import { compilerBug } from "../../../ir/errors.ts";
+import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
+import { bitsOf, integerType, isSigned, rangeFits, type Type } from "../../../ir/types.ts";
+import * as expand from "../../vector/expansions/integers.ts";
+import type { Graph, Value } from "../graph/graph.ts";
+import {
+  add32,
+  i32,
+  integerShape,
+  machineType,
+  multiply32,
+  scalarConstant,
+  shapeOf,
+  signSuffix,
+} from "../graph/values.ts";
+import { lanesPerRegister, padded } from "./lanes.ts";
+import { selectScalarLoad } from "./loads.ts";
+import { naturalMaskLanes } from "./masks.ts";
+import type { Piece } from "./permute.ts";
+import { asDotProduct } from "./reduce.ts";
+import type { Selector } from "./selector.ts";
+import { laneOf, sourceOfPick } from "./shuffles.ts";
+
+/** Extends the low bits of an `i32` as a narrow type requires. */
+function normalised(graph: Graph, type: Type, value: Value): Value {
+  const bits = bitsOf(type);
+  if (bits >= 32) return value;
+  if (isSigned(type)) return graph.pure("i32", `i32.extend${bits}_s`, value);
+  return graph.pure("i32", "i32.and", value, i32(graph, 2 ** bits - 1));
+}
+
+export function extractLane(graph: Graph, type: Type, { value, lane }: Piece): Value {
+  if (value.type !== "v128") return value;
+  const suffix = bitsOf(type) < 32 ? `_${signSuffix(type)}` : "";
+  return graph.pure(machineType(type), `${shapeOf(type)}.extract_lane${suffix} ${lane}`, value);
+}
+
+/** Takes one lane out of a register, which `find` gives for a number of lanes to a register. */
+function fromVector({ graph }: Selector, e: Expr, find: (count: number) => Piece): Value {
+  if (e.type !== "bool") return extractLane(graph, e.type, find(lanesPerRegister(e.type)));
+  const count = naturalMaskLanes(e);
+  const { value, lane } = find(count);
+  const bits = graph.pure("i32", `${integerShape(128 / count)}.bitmask`, value);
+  return graph.pure("i32", "i32.and", graph.pure("i32", "i32.shr_u", bits, i32(graph, lane)), i32(graph, 1));
+}
+
+function selectCast(s: Selector, e: Expr): Value {
+  const { graph } = s;
+  const [source] = e.args;
+  if (e.type === "bool") return s.scalar(b.ne(source, 0));
+  if (source.type === "f32" && bitsOf(e.type) < 32) return s.scalar(expand.expandNarrowTruncation(e));
+  const value = s.scalar(asDotProduct(s, e) ?? source);
+  const to = machineType(e.type);
+  if (source.type === "f32") return graph.pure(to, `${to}.trunc_sat_f32_${signSuffix(e.type)}`, value);
+  if (to === "f32") {
+    const sign = rangeFits(rangeOf(source), integerType(true, value.type === "i64" ? 64 : 32)) || isSigned(source.type);
+    return graph.pure(to, `f32.convert_${value.type}_${sign ? "s" : "u"}`, value);
+  }
+  if (to === "i64")
+    return value.type === to ? value : graph.pure(to, `i64.extend_i32_${signSuffix(source.type)}`, value);
+  const low = value.type === "i64" ? graph.pure(to, "i32.wrap_i64", value) : value;
+  return rangeFits(rangeOf(source), e.type) ? low : normalised(graph, e.type, low);
+}
+
+export const floatInstruction = (op: string): string => (op === "round" ? "nearest" : op);
+
+function selectUnary(s: Selector, e: Unary): Value {
+  const [x] = e.args;
+  const type = machineType(e.type);
+  if (type === "f32") return s.graph.pure(type, `f32.${floatInstruction(e.op)}`, s.scalar(x));
+  if (e.op === "not") return s.scalar(b.xor(x, -1));
+  if (e.type === "bool") return s.scalar(expand.expandBoolean(e));
+  const negated = b.sub(b.constantLike(x, 0), x);
+  if (e.op === "neg") return s.scalar(negated);
+  if (e.op === "abs") return s.scalar(rangeOf(x).min >= 0n ? x : b.select(b.lt(x, 0), negated, x));
+  const bits = bitsOf(e.type);
+  if (bits >= 32) return s.graph.pure(type, `${type}.${e.op === "popcount" ? "popcnt" : e.op}`, s.scalar(x));
+  const word = b.cast("u32", b.cast(integerType(false, bits), x));
+  const count = b.unary(e.op, e.op === "ctz" ? b.or(word, 2 ** bits) : word);
+  return s.scalar(e.op === "clz" ? b.sub(count, 32 - bits) : count);
+}
+
+/** The divisor is made safe by arithmetic, not by a branch, so the instruction can be hoisted like any other. */
+function selectDivision(s: Selector, e: Binary): Value {
+  const [x, y] = e.args;
+  if (rangeOf(x).min < 0n || rangeOf(y).min < 0n) {
+    return s.scalar(e.op === "div" ? expand.expandSignedDivision(e) : expand.expandRemainder(e));
+  }
+  const { graph } = s;
+  const type = machineType(e.type);
+  const op = `${type}.${e.op === "div" ? "div_u" : "rem_u"}`;
+  const divisor = s.scalar(y);
+  if (divisor.kind === "literal" && y.kind === "constant" && y.value > 0 && y.value < 2 ** 31) {
+    return graph.pure(type, op, s.scalar(x), divisor);
+  }
+  const isZero = graph.pure("i32", `${type}.eqz`, divisor);
+  const unlessZero = (value: Value, otherwise: number): Value =>
+    graph.pure(type, "select", scalarConstant(graph, e.type, otherwise), value, isZero);
+  const result = graph.pure(type, op, s.scalar(x), unlessZero(divisor, 1));
+  return e.op === "mod" || rangeOf(y).min > 0n ? result : unlessZero(result, 0);
+}
+
+export const isBitwise = (op: string): boolean => op === "and" || op === "or" || op === "xor";
+
+function selectBinary(s: Selector, e: Binary): Value {
+  const { graph } = s;
+  const [x, y] = e.args;
+  const type = machineType(x.type);
+  const apply = (op: string, right = y): Value =>
+    graph.pure(machineType(e.type), `${type}.${op}`, s.scalar(x), s.scalar(right));
+  if (type === "f32" || isBitwise(e.op) || e.op === "eq" || e.op === "ne") return apply(e.op);
+  if (b.isComparison(e.op)) return apply(`${e.op}_${signSuffix(x.type)}`);
+  if (e.type === "bool") return s.scalar(expand.expandBoolean(e));
+  const bits = bitsOf(e.type);
+  const wrapped = (value: Value): Value => (bits >= 32 || cannotWrap(e) ? value : normalised(graph, e.type, value));
+  switch (e.op) {
+    case "add":
+    case "mul":
+      if (type === "i64") return apply(e.op);
+      return wrapped((e.op === "add" ? add32 : multiply32)(graph, s.scalar(x), s.scalar(y)));
+    case "shl":
+    case "shr": {
+      const { min, max } = rangeOf(y);
+      const count = bits >= 32 || (min >= 0n && max < bits) ? y : b.and(y, bits - 1);
+      return e.op === "shl" ? wrapped(apply("shl", count)) : apply(`shr_${signSuffix(e.type)}`, count);
+    }
+    case "div":
+    case "mod":
+      return selectDivision(s, e);
+    case "min":
+    case "max":
+      return s.scalar(expand.expandExtreme(e));
+    case "addSaturating":
+    case "subSaturating":
+      return s.scalar(expand.expandSaturating(e));
+    case "average":
+    case "averageUp":
+      return s.scalar(expand.expandAverage(e));
+    default:
+      return wrapped(apply(e.op));
+  }
+}
+
+export function selectScalar(s: Selector, e: Expr): Value {
+  const { graph } = s;
+  const [x, y, z] = e.args;
+  switch (e.kind) {
+    case "constant":
+      return scalarConstant(graph, e.type, e.value);
+    case "variable":
+      return s.around.variable(e);
+    case "cast":
+      return selectCast(s, e);
+    case "bitcast":
+      if (e.type === "f32") return graph.pure("f32", "f32.reinterpret_i32", s.scalar(x));
+      return x.type === "f32" ? graph.pure("i32", "i32.reinterpret_f32", s.scalar(x)) : selectCast(s, e);
+    case "unary":
+      return selectUnary(s, e);
+    case "binary":
+      return selectBinary(s, e);
+    case "select":
+      return graph.pure(machineType(e.type), "select", s.scalar(y), s.scalar(z), s.scalar(x));
+    case "load":
+      return selectScalarLoad(s, e);
+    case "gather":
+      return s.scalar(b.load(e.buffer, b.add(b.cast("index", x), b.cast("index", y))));
+    case "shuffle": {
+      const { source, lane } = sourceOfPick(e, 0);
+      const direct = laneOf(source, lane);
+      if (direct.kind !== "shuffle" || direct.args[0] !== source) return s.scalar(direct);
+      return fromVector(s, e, (count) => s.piece(source, lane, count));
+    }
+    case "reduceLanes":
+      return fromVector(s, e, (count) => ({ value: s.register(e, padded([0], count)), lane: 0 }));
+    default:
+      throw compilerBug(`a scalar ${e.kind} reached the wasm back end`);
+  }
+}
