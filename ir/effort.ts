@@ -8,6 +8,11 @@ export function spend(steps: number): void {
   if (allowance.steps < 0) throw allowance.refusal();
 }
 
+/** Refuses now if `steps`, which are sure to be spent later, are more than are left. */
+export function foresee(steps: number): void {
+  if (allowance && steps > allowance.steps) throw allowance.refusal();
+}
+
 /** Throws `refusal()` once `work` has spent more than `steps`. */
 export function withinSteps<T>(steps: number, refusal: () => Error, work: () => T): T {
   const outer = allowance;

@@ -131,6 +131,32 @@ test("inlined reductions that copy one another are refused, and storing the name
   expect(await valuesOf(out, stored, { a: vector(data) }, [data.length])).toEqual(expected);
 });
 
+describe("runaway inlining is refused before anything is expanded", () => {
+  const r = RDom("r", -1, 3);
+  const neighbours = (last) => sum(r, last(x.add(r))).sub(last(x));
+  test.each([
+    ["clamped indices", 16, (last) => last(clamp(x.sub(1), 0, 99)).add(last(clamp(x.add(1), 0, 99))), "operators"],
+    ["divided indices", 24, (last) => last(x.div(2)).add(last(x.add(1).div(2))), "operators"],
+    ["butterflies", 20, (last, i) => last(x).add(last(x.xor(1 << i))), "operators"],
+    ["indices from data", 24, (last) => last(last(x).and(63)).add(last(x.add(1))), "operators"],
+    ["reductions", 20, neighbours, "operators"],
+    ["fewer reductions", 12, neighbours, "steps"],
+  ])("%s", async (_, levels, step, limit) => {
+    const out = repeatedly(levels, repeat(a), (last, i) => Func(`g${i}`, [x], step(last, i)));
+    const before = nodeCount();
+    await expect(compile(out)).rejects.toMatchObject({ code: "too-large", message: expect.stringContaining(limit) });
+    expect(nodeCount() - before).toBeLessThan(2000);
+  });
+
+  test("but not when the copies coincide", async () => {
+    const step = (last, i) => Func(`g${i}`, [x, y], last(min(x, 9).sub(min(y, 9)), y).add(last(y, y)));
+    const twice = (last, i) => Func(`h${i}`, [x], last(x.add(1).sub(1)).add(last(x.mul(2).sub(x))));
+    const first = repeatedly(3, Func("g", [x, y], a(x.and(7))), step);
+    const out = repeatedly(30, Func("h", [x], first(x, x)), twice);
+    expect(await valuesOf(out, () => {}, { a: vector(data.map(() => 0)) }, [2])).toEqual([0, 0]);
+  });
+});
+
 test("scalar lanes that would fill Hexagon's memory with code are refused", async () => {
   const f = Func("f", [x, y], log(cast(f32, a(x).add(y))));
   const wide = schedule((s) => s.func(f).vectorize(x, 512).unroll(y, 64));

@@ -162,8 +162,8 @@ export class Regions {
       ...stage.counters.map(({ counter, extent }) => overVariable(counter, upTo(extent))),
       ...overBox(func, box),
     ];
+    spend(relaxations.length * stage.obligations.length);
     for (const { value, least, greatest } of stage.obligations) {
-      spend(relaxations.length);
       const span = relaxations.reduce((bounds, relax) => relax(bounds), point(simplify(value)));
       this.checks.require({
         when,

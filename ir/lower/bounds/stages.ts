@@ -62,7 +62,7 @@ export function storedFunc(
   let bounds: (Interval | undefined)[] = [];
 
   const lowerStage = (stage: Stage, position: number): StoredStage => {
-    refuseRunawayInlining(planned.definition, stage.value, funcs);
+    refuseRunawayInlining(name, stage.value, funcs);
     const inliner = new Inliner(name, funcs);
     const expand = (e: Expr): Expr => inliner.expand(inOwnVariables(e));
     const lifter = new Lifter(name, pure, signature, inliner);
