@@ -16,6 +16,8 @@ export const limits = {
   analysisSteps: 8_000_000,
   /** Instructions selected for one routine on Hexagon. */
   hexagonInstructions: 500_000,
+  /** Lines of C for one Func. A C compiler's time grows far faster than a loop nest does. */
+  cLines: 20_000,
   /** Loops around one statement. */
   loopDepth: 64,
   /** Copies of one statement that nested `unroll`s may make. */

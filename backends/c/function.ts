@@ -18,6 +18,7 @@ const cacheLine = 64;
 interface Context {
   readonly loops: readonly Variable[];
   readonly scratch: readonly Allocate[];
+  readonly func?: string;
 }
 
 export class FunctionBuilder {
@@ -84,7 +85,10 @@ export class FunctionBuilder {
 
   /** Writes one statement, and with it the stores to registers that came before. */
   private write(...lines: readonly Line[]): void {
-    this.writer.statement(...[...this.registers.values()].flatMap((each) => each.takeWrites()), ...lines);
+    const { writer, context } = this;
+    const before = writer.lineCount;
+    writer.statement(...[...this.registers.values()].flatMap((each) => each.takeWrites()), ...lines);
+    if (context.func !== undefined) this.unit.charge(context.func, writer.lineCount - before);
     this.selector.forgetLoads();
   }
 
@@ -223,7 +227,7 @@ export class FunctionBuilder {
         this.allocate(stmt);
         break;
       case "produce":
-        this.statement(stmt.body);
+        this.inside({ func: stmt.func }, stmt.body);
         break;
       case "command":
         throw compilerBug("a command for the DSP reached the host");

@@ -1,7 +1,8 @@
 /** What the functions of one C file share, and the text around them. */
 import { variable } from "../../ir/build.ts";
-import { compilerBug } from "../../ir/errors.ts";
+import { compilerBug, quoted, ScheduleError } from "../../ir/errors.ts";
 import type { Buffer, Variable } from "../../ir/expr.ts";
+import { limits } from "../../ir/limits.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Entry, entryOf } from "../abi/entry.ts";
 import { badArgs } from "../abi/status.ts";
@@ -23,6 +24,7 @@ export class Unit {
   readonly scratch = this.values.op(pointer, "(char *)args->scratch");
   private readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
   private readonly tasks: string[] = [];
+  private readonly linesByFunc = new Map<string, number>();
   private deepestTask = 1;
 
   constructor(program: Program, name: string) {
@@ -40,6 +42,18 @@ export class Unit {
     const member = this.entry.buffers.find((each) => each.buffer === buffer)?.member;
     if (!member) throw compilerBug(`the buffer ${buffer.name} is not allocated`);
     return this.values.op(pointer, `(char *)args->${member.path}`);
+  }
+
+  /** Counts lines written for a Func. Each Func has its own limit, so that a long pipeline of small ones passes. */
+  charge(func: string, lines: number): void {
+    const total = (this.linesByFunc.get(func) ?? 0) + lines;
+    this.linesByFunc.set(func, total);
+    if (total <= limits.cLines) return;
+    throw new ScheduleError(
+      "too-large",
+      `The C for ${quoted(func)} passes ${limits.cLines} lines, on which a C compiler would stall.\n` +
+        "Try: smaller widths and unrolling factors, or computeRoot() on Funcs that it inlines",
+    );
   }
 
   /** Gives the name of a function with this body, which uses `frame`, `begin`, `end` and `worker`. */

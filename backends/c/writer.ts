@@ -16,6 +16,10 @@ export class Writer {
     this.values = values;
   }
 
+  get lineCount(): number {
+    return this.top.length + this.lines.length;
+  }
+
   newName(prefix: string): string {
     return `${prefix}${this.named++}`;
   }
