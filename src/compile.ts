@@ -19,7 +19,7 @@ type TypesOf<Funcs extends readonly Func[]> = {
 
 /** The simulator is loaded only when it is asked for. */
 async function runnableFor(pipeline: Pipeline, plan: Plan, options: CompileOptions): Promise<Runnable> {
-  if (options.target === "interpreter") return forInterpreter(pipeline);
+  if (options.target === "interpreter") return forInterpreter(pipeline, options.schedule ? plan : undefined);
   if (options.target !== "hexagon") return forWasm(plan, options);
   return (await import("./targets/hexagon/runnable.ts")).forHexagon(plan, options);
 }
@@ -47,7 +47,8 @@ export async function compile(
   const pipeline = pipelineOf(outputs);
   const usesLog = options.log !== undefined || options.tunedFor !== undefined;
   const logged = usesLog ? await (await import("./tuning/logged.ts")).loggedSchedule(pipeline, options) : undefined;
-  const plan = resolve(pipeline, logged ?? options.schedule);
-  const { program, executor } = await runnableFor(pipeline, plan, { ...options });
+  const schedule = logged ?? options.schedule;
+  const plan = resolve(pipeline, schedule);
+  const { program, executor } = await runnableFor(pipeline, plan, { ...options, schedule });
   return kernelOf(new Compiled(pipeline, program, executor, several));
 }

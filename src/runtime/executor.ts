@@ -34,7 +34,7 @@ export interface Job {
 
 /** Something about a kernel that its author may want to know. `func` is empty if it concerns no one Func. */
 export interface KernelNote {
-  readonly kind: Note["kind"] | "one-thread";
+  readonly kind: Note["kind"] | "one-thread" | "refused-schedule";
   readonly func: string;
   readonly message: string;
 }
