@@ -3,8 +3,8 @@ import { InputError } from "../../core.ts";
 
 /** One way of spelling text in tokens. */
 export interface Scheme {
-  /** For text between special tokens. */
-  encode(text: string): number[];
+  /** For a run of text between special tokens. `isFirst` says that nothing comes before it. */
+  encode(text: string, isFirst: boolean): number[];
   /** What an ordinary token stands for. */
   bytesOf(spelling: string): Uint8Array;
   /** Whether `encode` puts a space before the text. */

@@ -1,20 +1,16 @@
 /** A file's vocabulary: its special tokens, and the scheme that spells the text between them. */
 import { quoted } from "../../../ir/errors.ts";
 import type { GgufMetadata } from "../../gguf/metadata.ts";
-import { flag, numbers, text, texts, unsupported } from "../fields.ts";
+import { flag, text, texts, unsupported } from "../fields.ts";
 import { bytePairs } from "./byte-pairs.ts";
 import { type Scheme, utf8 } from "./scheme.ts";
 import { sentencePiece } from "./sentencepiece.ts";
+import { classify, kind, stripsAfter } from "./special.ts";
 
-/** The values of `tokenizer.ggml.token_type`. */
-const kind = { normal: 1, unknown: 2, control: 3, userDefined: 4, unused: 5, byte: 6 };
 const specialKinds = [kind.unknown, kind.control, kind.userDefined];
 
-/** Files often name only one of the tokens that end a text or a turn, so these count wherever they exist. */
-const endings = [
-  ...["</s>", "<eos>", "<EOT>", "<end_of_turn>", "<end_of_utterance>", "<｜end▁of▁sentence｜>"],
-  ...["<|end|>", "<|endoftext|>", "<|end_of_text|>", "<|eot_id|>", "<|eom_id|>", "<|im_end|>"],
-];
+/** The white space of C's `isspace`. */
+const leadingSpace = /^[ \t-\r]+/;
 
 export class Tokenizer {
   readonly #spellings: readonly string[];
@@ -22,12 +18,12 @@ export class Tokenizer {
   readonly #scheme: Scheme;
   readonly #start: number | undefined;
   readonly #ends: ReadonlySet<number | undefined>;
-  /** The longest first. */
+  /** The longest in bytes first. */
   readonly #special: readonly number[];
+  readonly #stripsAfter: (spelling: string) => boolean;
 
   constructor(metadata: GgufMetadata) {
     const spellings = texts(metadata, "tokenizer.ggml.tokens");
-    const kinds = numbers(metadata, "tokenizer.ggml.token_type", []);
     const ids = new Map(spellings.map((spelling, id) => [spelling, id]));
     // As in llama.cpp, an id outside the vocabulary counts as absent.
     const idOf = (role: string, fallback?: number): number | undefined =>
@@ -43,24 +39,28 @@ export class Tokenizer {
     this.#scheme = model === "llama" ? sentencePiece(metadata, ids, idOf("unknown", 0)) : bytePairs(metadata, ids);
     const { addsStart, start, end } = this.#scheme.defaults;
     this.#start = flag(metadata, "tokenizer.ggml.add_bos_token", addsStart) ? idOf("bos", start) : undefined;
-    this.#ends = new Set([idOf("eos", end), idOf("eot"), idOf("eom"), ...endings.map((ending) => ids.get(ending))]);
+    const { kinds, ends } = classify(metadata, spellings, ids, (role) => idOf(role));
+    this.#ends = new Set([idOf("eos", end), ...ends]);
     this.#spellings = spellings;
-    this.#kinds = spellings.map((spelling, id) =>
-      endings.includes(spelling) ? kind.control : (kinds[id] ?? kind.normal),
-    );
+    this.#kinds = kinds;
     this.#special = [...spellings.keys()]
-      .filter((id) => specialKinds.includes(this.#kinds[id]) && spellings[id] !== "")
-      .sort((a, b) => spellings[b].length - spellings[a].length);
+      .filter((id) => specialKinds.includes(kinds[id]) && spellings[id] !== "")
+      .map((id) => ({ id, bytes: utf8(spellings[id]).length }))
+      .sort((a, b) => b.bytes - a.bytes)
+      .map(({ id }) => id);
+    this.#stripsAfter = stripsAfter(metadata);
   }
 
-  encode(text: string): number[] {
-    const ids = this.#aroundSpecial(text).flatMap((part) =>
-      typeof part === "number" ? part : this.#scheme.encode(part),
+  /** Without `special`, user-defined tokens are still found, as in llama.cpp: some are ordinary text, such as indents. */
+  encode(text: string, special = true): number[] {
+    const sought = special ? this.#special : this.#special.filter((id) => this.#kinds[id] === kind.userDefined);
+    const ids = this.#around(sought, text).flatMap((part, index) =>
+      typeof part === "number" ? part : this.#scheme.encode(part, index === 0),
     );
     return this.#start === undefined || ids[0] === this.#start ? ids : [this.#start, ...ids];
   }
 
-  /** The text that `encode` was given, less its control tokens. */
+  /** Leaves out control tokens, and the space that `encode` puts at the start. */
   decode(ids: readonly number[]): string {
     const text = ids.map(this.decoder()).join("");
     return this.#scheme.addsSpace ? text.replace(/^ /, "") : text;
@@ -91,10 +91,12 @@ export class Tokenizer {
   }
 
   /** Special tokens where the text spells them, and the runs of text between. */
-  #aroundSpecial(text: string): (string | number)[] {
+  #around(special: readonly number[], text: string): (string | number)[] {
     let parts: (string | number)[] = [text];
-    for (const id of this.#special.filter((id) => text.includes(this.#spellings[id]))) {
-      const cut = (part: string) => part.split(this.#spellings[id]).flatMap((run, i) => (i === 0 ? [run] : [id, run]));
+    for (const id of special.filter((id) => text.includes(this.#spellings[id]))) {
+      const spelling = this.#spellings[id];
+      const after = (run: string): string => (this.#stripsAfter(spelling) ? run.replace(leadingSpace, "") : run);
+      const cut = (part: string) => part.split(spelling).flatMap((run, i) => (i === 0 ? [run] : [id, after(run)]));
       parts = parts.flatMap((part) => (typeof part === "number" ? part : cut(part)));
     }
     return parts.filter((part) => part !== "");
