@@ -74,8 +74,11 @@ async function bytesFrom(source) {
     return reading.catch(({ code }) =>
       refuse(code === "ENOENT" ? "file-not-found" : "file-unreadable", { name: address }, "cannot be read: " + code + "."));
   }
-  const response = await fetch(address);
-  if (!response.ok) refuse("file-not-found", { name: address }, "gave HTTP status " + response.status + ".");
+  // A password or query may be a secret, and the errors of fetch quote them.
+  const shown = { name: address.replace(/[/][/][^/]*@/, "//").replace(/[?#].*/s, "") };
+  const response = await fetch(address).catch(({ cause }) =>
+    refuse("file-unreadable", shown, "cannot be fetched" + (cause?.code ? ": " + cause.code : "") + "."));
+  if (!response.ok) refuse("file-not-found", shown, "gave HTTP status " + response.status + ".");
   return new Uint8Array(await response.arrayBuffer());
 }
 

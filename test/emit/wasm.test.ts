@@ -126,6 +126,9 @@ describe("the loader", () => {
     const other = (await emit(Func("out", [x], x)))["out.wasm"];
     await expect(loaded(files, { wasm: other })).rejects.toThrow(failure("wrong-module", "out.wasm"));
     await expect(loaded(files, { wasm: "absent.wasm" })).rejects.toThrow(failure("file-not-found", "absent.wasm"));
+    // Refused by fetch before it connects.
+    const secretive = loaded(files, { wasm: "http://ann:secret@127.0.0.1/out.wasm?key=secret" });
+    await expect(secretive).rejects.toThrow(failure("file-unreadable", '"http://127.0.0.1/out.wasm"'));
   });
 });
 
