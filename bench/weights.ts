@@ -47,6 +47,7 @@ const repairs: Readonly<Record<string, Repair>> = {
   Q1_0: halfScales(0),
   Q2_0: halfScales(0),
   I2_S: ternaryCodes,
+  I2_S_ARM: ternaryCodes,
 };
 
 export const canMakeWeights = (type: GgmlType): boolean => type.name in repairs;

@@ -5,6 +5,7 @@ export { type ExplainOptions, type Explanation, explain } from "./explain/explai
 export type { GgufSource } from "./gguf/locate.ts";
 export type { GgufMetadata, GgufValue } from "./gguf/metadata.ts";
 export { type GgufModel, type GgufTensor, type GgufTensorInfo, openGguf } from "./gguf/open.ts";
+export type { GgufOptions } from "./gguf/options.ts";
 export type { BinaryMatrix } from "./kernels/binary/binding.ts";
 export { type BinaryLayer, binaryLinear } from "./kernels/binary/layer.ts";
 export { type NearestIndex, type Neighbours, nearest } from "./kernels/binary/nearest.ts";

@@ -1,11 +1,11 @@
 import { Command } from "commander";
 import { checkedSettings } from "../llama/generation.ts";
-import { type GenerateOptions, loadLlama, type Progress, type Statistics } from "../llama/index.ts";
+import { type GenerateOptions, type LlamaOptions, loadLlama, type Progress, type Statistics } from "../llama/index.ts";
 import { formatBytes } from "../runtime/describe.ts";
 import { number } from "./flags.ts";
 import { printable } from "./table.ts";
 
-interface Options extends GenerateOptions {
+interface Options extends GenerateOptions, Pick<LlamaOptions, "i2sBlock"> {
   readonly prompt: string;
   readonly threads?: number;
   readonly json?: boolean;
@@ -34,10 +34,10 @@ function summary({ promptTokens, promptTokensPerSecond, tokens, tokensPerSecond,
   return `Read ${promptTokens} tokens${rate(promptTokensPerSecond)}, and wrote ${tokens}${rate(tokensPerSecond)}.${reason}`;
 }
 
-async function generate(file: string, { prompt, threads, json, ...options }: Options): Promise<void> {
+async function generate(file: string, { prompt, threads, i2sBlock, json, ...options }: Options): Promise<void> {
   // A mistyped option is reported before the model is loaded.
   const settings = checkedSettings(options);
-  const model = await loadLlama(file, { threads, onProgress: progressPrinter() });
+  const model = await loadLlama(file, { threads, i2sBlock, onProgress: progressPrinter() });
   const stream = model.generate(prompt, settings);
   // Once nothing reads the text, there is no reason to make more.
   process.stdout.once("error", () => process.exit());
@@ -63,6 +63,7 @@ export function generateCommand(): Command {
     .option("--temperature <number>", "0 always takes the likeliest token (default: 0.8)", number)
     .option("--top-k <count>", "how many of the likeliest tokens may be drawn (default: 40)", number)
     .option("--seed <number>", "the same seed gives the same text (default: 0)", number)
+    .option("--i2s-block <count>", "64 for I2_S weights that bitnet.cpp wrote on Arm (default: 128)", number)
     .option("--json", "print { text, promptTokensPerSecond, tokensPerSecond }")
     .action(generate);
 }

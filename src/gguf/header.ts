@@ -5,6 +5,7 @@ import { type GgufMetadata, readMetadata } from "./metadata.ts";
 import { type PlacedTensor, placeTensors, type TensorRecord } from "./placement.ts";
 import { readVersion, signatureBytes } from "./signature.ts";
 import { type ByteSource, fileError } from "./source.ts";
+import type { GgmlType } from "./types.ts";
 
 /** One file's header, checked against the file. */
 export interface Header {
@@ -42,7 +43,7 @@ async function readTensorRecord(cursor: Cursor): Promise<TensorRecord> {
   return { name, extents, typeId: await cursor.u32(), offset: await cursor.u64() };
 }
 
-export async function readHeader(source: ByteSource): Promise<Header> {
+export async function readHeader(source: ByteSource, types: readonly GgmlType[]): Promise<Header> {
   const version = await readVersion(source);
   const cursor = new Cursor(source);
   await cursor.load(signatureBytes);
@@ -64,5 +65,5 @@ export async function readHeader(source: ByteSource): Promise<Header> {
     cursor.subject = `the name of tensor ${records.length + 1} of ${tensorCount}`;
     records.push(await readTensorRecord(cursor));
   }
-  return { source, version, metadata, tensors: await placeTensors(source, records, cursor.position, alignment) };
+  return { source, version, metadata, tensors: await placeTensors(source, records, cursor.position, alignment, types) };
 }

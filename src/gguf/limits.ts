@@ -9,3 +9,16 @@ export const ggufLimits = {
   rank: 8,
   parts: 99_999,
 } as const;
+
+/** How long a download is persisted with. Times are in milliseconds. */
+export const downloadLimits = {
+  /** A connection that brings nothing for this long is given up. */
+  stall: 30_000,
+  /** Tries in a row that bring no new bytes. */
+  tries: 6,
+  /** Before the second try. Each later wait is twice the one before. */
+  firstWait: 250,
+  /** Bounds what a server asks for in Retry-After. */
+  longestWait: 30_000,
+  redirects: 20,
+} as const;

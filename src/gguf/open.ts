@@ -1,12 +1,17 @@
 import { InputError, quoted } from "../../ir/errors.ts";
 import { checkOptionNames } from "../runtime/describe.ts";
 import { badOption } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import type { Header } from "./header.ts";
 import { type GgufSource, locate } from "./locate.ts";
 import type { GgufMetadata } from "./metadata.ts";
+import { checkedGgufOptions, type GgufOptions } from "./options.ts";
 import { readParts } from "./parts.ts";
 import type { PlacedTensor } from "./placement.ts";
+import { Tally } from "./progress.ts";
 import { fileError } from "./source.ts";
+import { typesWith } from "./types.ts";
+import type { Transfer } from "./url-source.ts";
 
 export interface GgufTensorInfo {
   readonly name: string;
@@ -69,14 +74,27 @@ function roomFor({ name, bytes }: PlacedTensor, into: unknown): Uint8Array {
   }
 }
 
-async function readTensor(tensor: PlacedTensor, into: unknown): Promise<GgufTensor> {
+async function readTensor(
+  tensor: PlacedTensor,
+  into: unknown,
+  tally: Tally,
+  signal?: AbortSignal,
+): Promise<GgufTensor> {
   const { source, name, layout, typeId, extents, start } = tensor;
   if (!layout) {
     const fault = `stores tensor ${quoted(name)} as ggml type ${typeId}, which is unknown and so not supported.`;
     throw fileError(source, "unsupported-type", fault);
   }
   const data = roomFor(tensor, into);
-  await source.read(start, data);
+  const onArrival = (bytes: number): void => {
+    signal?.throwIfAborted();
+    tally.record(tensor, bytes);
+    // The callback may have aborted it.
+    signal?.throwIfAborted();
+  };
+  onArrival(0);
+  await source.read(start, data, onArrival);
+  onArrival(data.length);
   return { name, type: layout.name, extents: [...extents], data };
 }
 
@@ -86,17 +104,24 @@ function modelOf(
   version: number,
   metadata: GgufMetadata,
   index: Map<string, PlacedTensor> | undefined,
+  { signal, onProgress }: GgufOptions,
 ): GgufModel {
+  const tensors = Object.freeze(Array.from(index?.values() ?? [], describe));
+  const tally = new Tally(
+    onProgress,
+    tensors.reduce((total, { bytes }) => total + bytes, 0),
+  );
   return {
     version,
     metadata,
-    tensors: Object.freeze(Array.from(index?.values() ?? [], describe)),
-    async tensor(name, options = {}) {
+    tensors,
+    async tensor(name, options = {}, ...rest) {
+      warnOfIgnored(".tensor", [name, options, ...rest], 2);
       checkOptionNames("tensor", options, ["into"]);
       if (!index) throw fileError({ label }, "disposed", `has been disposed of, so ${quoted(name)} cannot be read.`);
       const tensor = index.get(name);
       if (!tensor) throw unknownTensor(label, String(name), [...index.keys()]);
-      return readTensor(tensor, options.into);
+      return readTensor(tensor, options.into, tally, signal);
     },
     dispose() {
       index = undefined;
@@ -108,10 +133,20 @@ function modelOf(
  * Reads and checks the header of a GGUF file. For a model split into several files, give the path or URL of any part,
  * or an array of all the parts.
  */
-export async function openGguf(source: GgufSource | readonly GgufSource[]): Promise<GgufModel> {
+export function openGguf(source: GgufSource | readonly GgufSource[]): Promise<GgufModel>;
+// Two signatures, so that `paths.map(openGguf)` passes the type checker.
+export function openGguf(source: GgufSource | readonly GgufSource[], options?: GgufOptions): Promise<GgufModel>;
+export async function openGguf(source: GgufSource | readonly GgufSource[], ...rest: unknown[]): Promise<GgufModel> {
+  const settings = checkedGgufOptions([source, ...rest]);
+  const { headers, signal, onProgress, i2sBlock } = settings;
+  signal?.throwIfAborted();
   const given: readonly GgufSource[] = Array.isArray(source) ? source : [source];
   if (given.length === 0) throw new InputError("bad-source", "openGguf was given an empty array of files.");
   const role = (index: number): string => (given.length === 1 ? "The given" : `Element ${index}'s`);
-  const parts = await readParts(await Promise.all(given.map((part, index) => locate(part, role(index)))));
-  return modelOf(parts[0].source.label, parts[0].version, parts[0].metadata, indexByName(parts));
+  const downloads = new Tally(onProgress);
+  const transfer: Transfer = { headers, signal, onDownload: (...report) => downloads.record(...report) };
+  const sources = await Promise.all(given.map((part, index) => locate(part, role(index), transfer)));
+  const parts = await readParts(sources, typesWith(i2sBlock));
+  signal?.throwIfAborted();
+  return modelOf(parts[0].source.label, parts[0].version, parts[0].metadata, indexByName(parts), settings);
 }

@@ -2,6 +2,7 @@ import { InputError } from "../../ir/errors.ts";
 import { type Header, readHeader } from "./header.ts";
 import { ggufLimits } from "./limits.ts";
 import { type ByteSource, fileError } from "./source.ts";
+import type { GgmlType } from "./types.ts";
 
 const partSuffix = /-\d{5}-of-\d{5}(\.gguf)$/i;
 
@@ -17,7 +18,7 @@ function partOf({ source, metadata }: Header): { index: number; count: number } 
   throw fileError(source, "gguf-corrupt", `is damaged: "split.no" is ${index} and "split.count" is ${count}.`);
 }
 
-async function readSibling(given: Header, index: number): Promise<Header> {
+async function siblingOf(given: Header, index: number): Promise<ByteSource> {
   const { source } = given;
   const { index: givenIndex, count } = partOf(given);
   const situation = `is part ${givenIndex + 1} of a model split into ${count} files`;
@@ -27,16 +28,17 @@ async function readSibling(given: Header, index: number): Promise<Header> {
   }
   const digits = (value: number): string => String(value).padStart(5, "0");
   const fileName = source.place.fileName.replace(partSuffix, `-${digits(index + 1)}-of-${digits(count)}$1`);
-  const sibling = await source.place.sibling(fileName).catch((cause: Error) => {
+  return source.place.sibling(fileName).catch((cause: unknown) => {
+    // What the caller's signal or callback threw is theirs, and says nothing of the file.
+    if (!(cause instanceof InputError)) throw cause;
     throw new InputError("gguf-split", `${source.label} ${situation}, but ${cause.message}`, { cause });
   });
-  return readHeader(sibling);
 }
 
 /** The headers of all of a model's files, in order. Parts that were not given are looked for beside the first. */
-export async function readParts(sources: readonly ByteSource[]): Promise<Header[]> {
+export async function readParts(sources: readonly ByteSource[], types: readonly GgmlType[]): Promise<Header[]> {
   const given: Header[] = [];
-  for (const source of sources) given.push(await readHeader(source));
+  for (const source of sources) given.push(await readHeader(source, types));
   const { count } = partOf(given[0]);
   const parts: Header[] = [];
 
@@ -51,7 +53,7 @@ export async function readParts(sources: readonly ByteSource[]): Promise<Header[
 
   for (const header of given) admit(header);
   for (let index = 0; index < count; index++) {
-    if (!parts[index]) admit(await readSibling(given[0], index), index);
+    if (!parts[index]) admit(await readHeader(await siblingOf(given[0], index), types), index);
   }
 
   const declared = parts[0].metadata["split.tensors.count"];

@@ -1,16 +1,28 @@
 import { InputError, quoted } from "../../ir/errors.ts";
+import { reasonOf } from "../runtime/describe.ts";
 import { builtIn } from "../runtime/node.ts";
+import { withoutSecrets } from "./secrets.ts";
 import { type ByteSource, changedError, fileError } from "./source.ts";
 
 /** Node refuses a single read of 2 GiB or more. */
 const stepBytes = 2 ** 30;
 
-function explain(label: string, cause: unknown): InputError {
+/** A mistyped URL is taken for a path, and Node's errors quote the path, so those of such a path are left out. */
+function explain(label: string, cause: unknown, holdsSecrets: boolean): InputError {
   if (cause instanceof InputError) return cause;
   const { code, message } = cause as NodeJS.ErrnoException;
+  const [reason, options] = holdsSecrets ? [code, undefined] : [message, { cause }];
   return code === "ENOENT"
-    ? new InputError("file-not-found", `${label} does not exist.`, { cause })
-    : new InputError("file-unreadable", `${label} cannot be read: ${message}`, { cause });
+    ? new InputError("file-not-found", `${label} does not exist.`, options)
+    : new InputError("file-unreadable", `${label} cannot be read: ${reason}`, options);
+}
+
+function pathOf(url: URL, urls: typeof import("node:url")): string {
+  try {
+    return urls.fileURLToPath(url);
+  } catch (error) {
+    throw new InputError("bad-source", `${quoted(withoutSecrets(url.href))} names no path: ${reasonOf(error)}`);
+  }
 }
 
 /** The file is opened for each read, so a model that is never disposed of holds no descriptor. */
@@ -20,11 +32,12 @@ export async function pathSource(location: string | URL): Promise<ByteSource> {
     builtIn<typeof import("node:path")>("path"),
     builtIn<typeof import("node:url")>("url"),
   ]);
-  const given = typeof location === "string" ? location : urls.fileURLToPath(location);
+  const given = typeof location === "string" ? location : pathOf(location, urls);
   const path = paths.resolve(given);
-  const label = quoted(given);
+  const shown = withoutSecrets(given);
+  const label = quoted(shown);
   const fail = (cause: unknown): never => {
-    throw explain(label, cause);
+    throw explain(label, cause, shown !== given);
   };
 
   const opened = await fs.stat(path).catch(fail);
@@ -36,14 +49,16 @@ export async function pathSource(location: string | URL): Promise<ByteSource> {
   async function read(offset: number, into: Uint8Array): Promise<void> {
     const file = await fs.open(path);
     try {
-      const now = await file.stat();
-      if (now.size !== opened.size || now.mtimeMs !== opened.mtimeMs) throw changedError({ label });
       for (let done = 0; done < into.length; ) {
         const step = into.subarray(done, done + stepBytes);
         const { bytesRead } = await file.read(step, 0, step.length, offset + done);
         if (bytesRead === 0) throw changedError({ label });
         done += bytesRead;
       }
+      // Afterwards, so that a write during the read is seen too. A copy can keep the time, but not the inode.
+      const now = await file.stat();
+      if (now.size !== opened.size || now.mtimeMs !== opened.mtimeMs || now.ino !== opened.ino)
+        throw changedError({ label });
     } finally {
       await file.close();
     }

@@ -1,7 +1,7 @@
 import { quoted } from "../../ir/errors.ts";
 import { roundUp } from "../../ir/numbers.ts";
 import { type ByteSource, fileError } from "./source.ts";
-import { type GgmlType, ggmlTypes, tensorBytes } from "./types.ts";
+import { type GgmlType, tensorBytes } from "./types.ts";
 
 /** A tensor as the header describes it. `offset` counts from the start of the data. */
 export interface TensorRecord {
@@ -53,8 +53,8 @@ function slotsOf(records: readonly TensorRecord[], dataBytes: number): Slot[] {
  * A file does not say which meaning of a shared id it uses, but writers leave only zero padding between tensors. So
  * the layout is the one that fills the room of every tensor with that id, up to such padding.
  */
-async function layoutOf(typeId: number, area: DataArea): Promise<GgmlType | undefined> {
-  const candidates = ggmlTypes.filter(({ id }) => id === typeId);
+async function layoutOf(typeId: number, types: readonly GgmlType[], area: DataArea): Promise<GgmlType | undefined> {
+  const candidates = types.filter(({ id }) => id === typeId);
   if (candidates.length < 2) return candidates[0];
   const slots = area.slots.filter(({ record }) => record.typeId === typeId);
   const bytesOf = (layout: GgmlType, { record }: Slot): number => tensorBytes(layout, record.extents) ?? Infinity;
@@ -90,12 +90,13 @@ export async function placeTensors(
   records: readonly TensorRecord[],
   headerEnd: number,
   alignment: number,
+  types: readonly GgmlType[],
 ): Promise<PlacedTensor[]> {
   const dataStart = roundUp(headerEnd, alignment);
   const slots = slotsOf(records, source.size - dataStart);
   const layouts = new Map<number, GgmlType | undefined>();
   for (const typeId of new Set(records.map((record) => record.typeId))) {
-    layouts.set(typeId, await layoutOf(typeId, { source, start: dataStart, alignment, slots }));
+    layouts.set(typeId, await layoutOf(typeId, types, { source, start: dataStart, alignment, slots }));
   }
 
   function place({ record, room, next }: Slot): PlacedTensor {

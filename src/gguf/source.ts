@@ -5,8 +5,11 @@ export interface ByteSource {
   /** What messages call it. */
   readonly label: string;
   readonly size: number;
-  /** Fills `into` with the bytes from `offset` on, which must lie within `size`. */
-  read(offset: number, into: Uint8Array): Promise<void>;
+  /**
+   * Fills `into` with the bytes from `offset` on, which must lie within `size`. A slow source tells `onArrival` how
+   * many have come so far.
+   */
+  read(offset: number, into: Uint8Array, onArrival?: (bytes: number) => void): Promise<void>;
   /** The file's name and a way to open others beside it, for a source that has a folder. */
   readonly place?: { readonly fileName: string; sibling(fileName: string): Promise<ByteSource> };
 }

@@ -54,6 +54,8 @@ export const ggmlTypes: readonly GgmlType[] = [
   type(35, "TQ2_0", 256, 66),
   // bitnet.cpp's ternary type. Its trailer starts with the whole tensor's f32 scale.
   { ...type(36, "I2_S", 128, 32), trailerBytes: 32, blocksSpanRows: true },
+  // The same type as bitnet.cpp has packed it on Arm since November 2025.
+  { ...type(36, "I2_S_ARM", 64, 16), trailerBytes: 32, blocksSpanRows: true },
   // What ggml meant by 36 until it withdrew the type.
   type(36, "IQ4_NL_4_4", 32, 18),
   type(39, "MXFP4", 32, 17),
@@ -63,6 +65,11 @@ export const ggmlTypes: readonly GgmlType[] = [
   // PrismML's fork wrote Q2_0 with one scale for 128 weights.
   type(42, "Q2_0_G128", 128, 34),
 ];
+
+/** The types that a file may hold. The two packings of I2_S have one id, size and trailer, so the user must choose. */
+export function typesWith(i2sBlock = 128): GgmlType[] {
+  return ggmlTypes.filter(({ name, blockElements }) => !name.startsWith("I2_S") || blockElements === i2sBlock);
+}
 
 export function ggmlTypeNamed(name: string): GgmlType | undefined {
   return ggmlTypes.find((candidate) => candidate.name === name);

@@ -1,107 +1,120 @@
-import { InputError, quoted } from "../../ir/errors.ts";
-import { type ByteSource, blobSource, changedError, fileError } from "./source.ts";
+import { Endpoint, type Reply, rangeNotSatisfiable } from "./endpoint.ts";
+import { downloadError, Interruption, retried } from "./retry.ts";
+import { type ByteSource, blobSource, changedError } from "./source.ts";
+
+/** What holds for every request of one model. */
+export interface Transfer {
+  readonly headers?: Headers;
+  readonly signal?: AbortSignal;
+  /** Told how much has come of a file that is downloaded whole. */
+  onDownload(file: object, loaded: number, total: number): void;
+}
 
 /** The request that learns the file's size also brings this much, which is all of a small header. */
 const probeBytes = 2 ** 16;
+/** A whole download is handed to Blobs in steps of this size, since a browser can keep those on disk. */
+const blobPartBytes = 2 ** 24;
 
 const partialContent = 206;
-const rangeNotSatisfiable = 416;
 
-/** Leaves out the query and any password, which may be secrets. */
-function labelOf(url: URL): string {
-  return url.protocol.startsWith("http") ? quoted(url.origin + url.pathname) : `The ${url.protocol} URL`;
-}
-
-function explain(label: string, cause: unknown): InputError {
-  if (cause instanceof InputError) return cause;
-  const error = cause as Error;
-  const reason = error.cause instanceof Error && error.cause.message ? error.cause.message : error.message;
-  return new InputError("download-failed", `${label} could not be downloaded: ${reason}`, { cause });
-}
-
-async function request(url: URL, range?: { offset: number; length: number }): Promise<Response> {
-  const headers = range && { Range: `bytes=${range.offset}-${range.offset + range.length - 1}` };
-  const response = await fetch(url, { headers });
-  if (response.ok || (range && response.status === rangeNotSatisfiable)) return response;
-  await response.body?.cancel();
-  const answer = `${response.status} ${response.statusText}`.trim();
-  throw fileError({ label: labelOf(url) }, "download-failed", `could not be downloaded: the server said ${answer}.`);
-}
+const rangeOf = (offset: number, length: number): string => `bytes=${offset}-${offset + length - 1}`;
 
 /** Undefined also where the server keeps the header from pages of other origins. */
-function contentRange(response: Response): { offset: number; size: number } | undefined {
-  const match = /^bytes (\d+)-\d+\/(\d+)$/.exec(response.headers.get("Content-Range") ?? "");
-  return match && response.status === partialContent ? { offset: Number(match[1]), size: Number(match[2]) } : undefined;
+function contentRange({ status, headers }: Reply): { offset: number; size: number } | undefined {
+  const match = /^bytes (\d+)-\d+\/(\d+)$/.exec(headers.get("Content-Range") ?? "");
+  return match && status === partialContent ? { offset: Number(match[1]), size: Number(match[2]) } : undefined;
+}
+
+/** A strong ETag decides alone, since the mirrors of one file may differ in their dates. */
+function isAnotherVersion(first: Headers, now: Headers): boolean {
+  const inBoth = (name: string): boolean => first.has(name) && now.has(name);
+  const differs = (name: string): boolean => inBoth(name) && first.get(name) !== now.get(name);
+  const isStrong = inBoth("ETag") && !first.get("ETag")?.startsWith("W/");
+  return differs("ETag") || (!isStrong && differs("Last-Modified"));
 }
 
 /** Copies a body into place as it arrives, and returns how much came. */
-async function receive(response: Response, into: Uint8Array): Promise<number> {
-  const reader = response.body?.getReader();
+async function receive(reply: Reply, into: Uint8Array, onPiece?: (bytes: number) => void): Promise<number> {
   let received = 0;
-  while (reader) {
-    const { done, value } = await reader.read();
-    if (done) break;
-    const room = into.length - received;
-    into.set(value.subarray(0, room), received);
-    if (value.length > room) {
-      await reader.cancel();
-      return into.length;
-    }
-    received += value.length;
+  // The read that finds the body's end frees the connection for the next request.
+  for (let piece = await reply.next(); piece && received < into.length; piece = await reply.next()) {
+    const wanted = piece.subarray(0, into.length - received);
+    into.set(wanted, received);
+    received += wanted.length;
+    onPiece?.(wanted.length);
   }
   return received;
 }
 
-async function downloadedSource(url: URL, probe: Response): Promise<ByteSource> {
-  const isWhole = probe.ok && probe.status !== partialContent;
-  if (!isWhole) await probe.body?.cancel();
-  return blobSource(await (isWhole ? probe : await request(url)).blob(), labelOf(url));
+async function downloadedSource(endpoint: Endpoint, reply: Reply, transfer: Transfer): Promise<ByteSource> {
+  // The length of a compressed body says nothing of the file's.
+  const total = reply.headers.has("Content-Encoding") ? 0 : Number(reply.headers.get("Content-Length"));
+  const parts: Blob[] = [];
+  let pieces: Uint8Array<ArrayBuffer>[] = [];
+  let loaded = 0;
+  for (let piece = await reply.next(); piece; piece = await reply.next()) {
+    pieces.push(piece as Uint8Array<ArrayBuffer>);
+    loaded += piece.length;
+    if (loaded >= (parts.length + 1) * blobPartBytes) {
+      parts.push(new Blob(pieces));
+      pieces = [];
+    }
+    if (loaded < total) transfer.onDownload(endpoint, loaded, total);
+  }
+  transfer.onDownload(endpoint, loaded, loaded);
+  return blobSource(new Blob([...parts, ...pieces]), endpoint.label);
 }
 
-async function rangedSource(url: URL, probe: Response, size: number): Promise<ByteSource> {
-  const label = labelOf(url);
-  const version = probe.headers.get("ETag");
+async function rangedSource(endpoint: Endpoint, probe: Reply, size: number, transfer: Transfer): Promise<ByteSource> {
+  const { label } = endpoint;
+  const version = probe.headers;
   const probed = new Uint8Array(probeBytes);
   const start = probed.subarray(0, await receive(probe, probed));
 
-  async function read(offset: number, into: Uint8Array): Promise<void> {
-    const known = start.subarray(offset, offset + into.length);
-    into.set(known);
-    // A server may answer with less than was asked for.
-    for (let done = known.length; done < into.length; ) {
-      const response = await request(url, { offset: offset + done, length: into.length - done });
-      const range = contentRange(response);
-      const changed =
-        (range && range.size !== size) || (version && version !== (response.headers.get("ETag") ?? version));
-      if (changed || range?.offset !== offset + done) {
-        await response.body?.cancel();
-        if (changed || response.status === rangeNotSatisfiable) throw changedError({ label });
-        throw fileError({ label }, "download-failed", "could not be downloaded: the server ignored a range request.");
-      }
-      const received = await receive(response, into.subarray(done));
-      if (received === 0) throw fileError({ label }, "download-failed", "could not be downloaded: a reply was empty.");
-      done += received;
-    }
+  function checkReply(reply: Reply, offset: number): void {
+    const range = contentRange(reply);
+    const isResized = reply.status === rangeNotSatisfiable || (range && range.size !== size);
+    if (isResized || isAnotherVersion(version, reply.headers)) throw changedError({ label });
+    if (range?.offset !== offset) throw downloadError(label, "the server ignored a range request");
   }
 
-  return {
-    label,
-    size,
-    read: (offset, into) => read(offset, into).catch((cause) => Promise.reject(explain(label, cause))),
+  const read: ByteSource["read"] = async (offset, into, onArrival) => {
+    const known = start.subarray(offset, offset + into.length);
+    into.set(known);
+    let done = known.length;
+    const onPiece = (bytes: number): void => {
+      done += bytes;
+      onArrival?.(done);
+    };
+    const readMore = async (reply: Reply): Promise<void> => {
+      checkReply(reply, offset + done);
+      if ((await receive(reply, into.subarray(done), onPiece)) === 0) throw new Interruption("a reply was empty");
+    };
+    const readRest = async (): Promise<void> => {
+      // A server may answer with less than was asked for.
+      while (done < into.length) await endpoint.request(rangeOf(offset + done, into.length - done), readMore);
+    };
+    await retried(label, transfer.signal, readRest, () => done);
   };
+  return { label, size, read };
 }
 
 /** Reads by range requests. If the server does not offer them, downloads the file once. */
-export async function urlSource(url: URL): Promise<ByteSource> {
-  try {
-    const probe = await request(url, { offset: 0, length: probeBytes });
+export async function urlSource(url: URL, transfer: Transfer): Promise<ByteSource> {
+  const endpoint = new Endpoint(url, transfer.headers, transfer.signal);
+  const download = (reply: Reply): Promise<ByteSource> => downloadedSource(endpoint, reply, transfer);
+  const fromProbe = async (probe: Reply): Promise<ByteSource | undefined> => {
     const range = contentRange(probe);
-    const source = await (range?.offset === 0 ? rangedSource(url, probe, range.size) : downloadedSource(url, probe));
-    const folder = url.pathname.slice(0, url.pathname.lastIndexOf("/") + 1);
-    const sibling = (fileName: string): Promise<ByteSource> =>
-      urlSource(Object.assign(new URL(url), { pathname: folder + fileName }));
-    return { ...source, place: { fileName: url.pathname.slice(folder.length), sibling } };
-  } catch (cause) {
-    throw explain(labelOf(url), cause);
-  }
+    if (range?.offset === 0) return rangedSource(endpoint, probe, range.size, transfer);
+    return [partialContent, rangeNotSatisfiable].includes(probe.status) ? undefined : download(probe);
+  };
+  const source = await retried(
+    endpoint.label,
+    transfer.signal,
+    async () => (await endpoint.request(rangeOf(0, probeBytes), fromProbe)) ?? endpoint.request(undefined, download),
+  );
+  const folder = url.pathname.slice(0, url.pathname.lastIndexOf("/") + 1);
+  const sibling = (fileName: string): Promise<ByteSource> =>
+    urlSource(Object.assign(new URL(url), { pathname: folder + fileName }), transfer);
+  return { ...source, place: { fileName: url.pathname.slice(folder.length), sibling } };
 }

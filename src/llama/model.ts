@@ -1,9 +1,11 @@
 import { InputError } from "../core.ts";
 import type { GgufSource } from "../gguf/locate.ts";
 import { openGguf } from "../gguf/open.ts";
+import { type GgufOptions, ggufOptionNames, lenientOptions } from "../gguf/options.ts";
 import { checkedLayerOptions, type LayerOptions } from "../kernels/shared-kernels.ts";
 import { checkOptionNames, described } from "../runtime/describe.ts";
 import { badOption } from "../runtime/options.ts";
+import { warnOfIgnored } from "../runtime/warnings.ts";
 import { KvCache } from "./cache.ts";
 import {
   batchesOf,
@@ -19,12 +21,14 @@ import { Owner } from "./owner.ts";
 import type { Shape } from "./shape.ts";
 import type { Tokenizer } from "./tokenizer/tokenizer.ts";
 import { Transformer } from "./transformer.ts";
-import { type Progress, WeightLoader } from "./weights.ts";
+import { WeightLoader } from "./weights.ts";
 import { Workspace } from "./workspace.ts";
 
-export interface LlamaOptions extends Pick<LayerOptions, "threads" | "relaxedSimd"> {
-  /** Called before the first tensor is read, and after each. */
-  readonly onProgress?: (progress: Progress) => void;
+export interface LlamaOptions extends Pick<LayerOptions, "threads" | "relaxedSimd">, GgufOptions {}
+
+export interface TokenizeOptions {
+  /** `false` reads the spelling of a control token, such as `</s>`, as plain text. */
+  readonly special?: boolean;
 }
 
 /** Text, or the tokens of one. */
@@ -38,6 +42,8 @@ export interface Llama {
   logits(prompt: Prompt): Float32Array;
   /** With the token that starts a text, if the model wants one. */
   tokenize(text: string): number[];
+  // Two signatures, so that `texts.map(model.tokenize)` passes the type checker.
+  tokenize(text: string, options?: TokenizeOptions): number[];
   detokenize(tokens: readonly number[]): string;
   dispose(): void;
 }
@@ -62,12 +68,14 @@ class Model implements Llama {
     return this.#shape.context;
   }
 
-  generate(prompt: Prompt, options: GenerateOptions = {}): Generation {
+  generate(prompt: Prompt, options: GenerateOptions = {}, ...rest: unknown[]): Generation {
+    warnOfIgnored("generate", [prompt, options, ...rest], 2);
     const [ids, settings] = [this.#idsOf(prompt), checkedSettings(options)];
     return generation(this.#sequence(ids.length), this.#tokenizer, ids, settings);
   }
 
-  logits(prompt: Prompt): Float32Array {
+  logits(prompt: Prompt, ...rest: unknown[]): Float32Array {
+    warnOfIgnored("logits", [prompt, ...rest], 1);
     const ids = this.#idsOf(prompt);
     const [sequence, batches] = [this.#sequence(ids.length), batchesOf(ids)];
     try {
@@ -78,14 +86,18 @@ class Model implements Llama {
     }
   }
 
-  tokenize(text: string): number[] {
-    if (typeof text === "string") return this.#tokenizer.encode(text);
+  // This and `detokenize` are bound, so that they can be handed to `map`.
+  readonly tokenize = (text: string, ...rest: unknown[]): number[] => {
+    const { special = true } = lenientOptions<TokenizeOptions>("tokenize", [text, ...rest], ["special"]);
+    if (typeof special !== "boolean") throw badOption("special", "true or false", special);
+    if (typeof text === "string") return this.#tokenizer.encode(text, special);
     throw new InputError("bad-prompt", `tokenize needs a string, not ${described(text)}.`);
-  }
+  };
 
-  detokenize(tokens: readonly number[]): string {
+  readonly detokenize = (tokens: readonly number[], ...rest: unknown[]): string => {
+    warnOfIgnored("detokenize", [tokens, ...rest], 1);
     return this.#tokenizer.decode(this.#checkedIds(tokens));
-  }
+  };
 
   dispose(): void {
     this.#disposed = true;
@@ -146,16 +158,16 @@ export async function loadLlama(
   source: GgufSource | readonly GgufSource[],
   options: LlamaOptions = {},
 ): Promise<Llama> {
-  checkOptionNames("loadLlama", options, ["threads", "relaxedSimd", "onProgress"]);
-  const { onProgress, ...rest } = options;
-  if (onProgress !== undefined && typeof onProgress !== "function")
-    throw badOption("onProgress", "a function", onProgress);
-  const layerOptions = checkedLayerOptions("loadLlama", rest);
-  const [file, owner] = [await openGguf(source), new Owner()];
+  warnOfIgnored("loadLlama", arguments, 2);
+  checkOptionNames("loadLlama", options, ["threads", "relaxedSimd", ...ggufOptionNames]);
+  const { threads, relaxedSimd, ...fileOptions } = options;
+  const layerOptions = checkedLayerOptions("loadLlama", { threads, relaxedSimd });
+  const [file, owner] = [await openGguf(source, fileOptions), new Owner()];
   try {
     const { shape, rope, inventory, tokenizer } = checkedHeader(file);
-    const weights = await new WeightLoader({ file, shape, inventory, onProgress }, owner, layerOptions).load();
+    const weights = await new WeightLoader({ file, shape, inventory }, owner, layerOptions).load();
     const kernels = await kernelsFor({ headSize: shape.headSize, group: shape.heads / shape.kvHeads }, layerOptions);
+    options.signal?.throwIfAborted();
     const transformer = new Transformer(shape, rope, weights, kernels, new Workspace(shape, owner));
     return new Model(shape, tokenizer, transformer, owner);
   } catch (error) {

@@ -39,17 +39,10 @@ export interface Weights {
 
 type Ends = Pick<Weights, "embed" | "output">;
 
-/** Bytes of the file's tensors. */
-export interface Progress {
-  readonly loaded: number;
-  readonly total: number;
-}
-
 export interface Source {
   readonly file: GgufModel;
   readonly shape: Shape;
   readonly inventory: Inventory;
-  readonly onProgress?: (progress: Progress) => void;
 }
 
 /** Where a matrix is read to. Without it, the matrix gets an array of its own and is copied. */
@@ -69,19 +62,15 @@ export class WeightLoader {
   readonly #source: Source;
   readonly #owner: Owner;
   readonly #options: LayerOptions;
-  readonly #total: number;
-  #loaded = 0;
 
   constructor(source: Source, owner: Owner, options: LayerOptions) {
     this.#source = source;
     this.#owner = owner;
     this.#options = options;
-    this.#total = [...source.inventory.values()].reduce((total, { bytes }) => total + bytes, 0);
   }
 
   async load(): Promise<Weights> {
     const { layers } = this.#source.shape;
-    this.#source.onProgress?.({ loaded: 0, total: this.#total });
     const ends = await staged(this.#info(embeddingName).bytes, async (staging) => {
       const table = checkedMatrix("loadLlama", await this.#read(embeddingName, staging));
       return this.#source.inventory.has(outputName) ? this.#separateEnds(table) : this.#tiedEnds(table);
@@ -106,8 +95,6 @@ export class WeightLoader {
 
   async #read(name: string, into?: Staging): Promise<GgufTensor> {
     const tensor = await this.#source.file.tensor(name, { into });
-    this.#loaded += tensor.data.length;
-    this.#source.onProgress?.({ loaded: this.#loaded, total: this.#total });
     return { ...tensor, extents: [...this.#info(name).extents] };
   }
 

@@ -103,8 +103,9 @@ const quantized: Readonly<Record<string, Decoding>> = {
   Q1_0: { levels: [-1, 1], scale: f16At(0), code: (b, i) => b.field(2, i, 1) },
   Q2_0: twoBitsInOrder,
   Q2_0_G128: twoBitsInOrder,
-  // The first 32 weights are in the highest bits.
+  // The first quarter of a block is in the highest bits.
   I2_S: { levels: between(-1, 2), scale: (b) => b.trailer.f32(0), code: (b, i) => b.field(0, i.xor(96), 2, 32) },
+  I2_S_ARM: { levels: between(-1, 2), scale: (b) => b.trailer.f32(0), code: (b, i) => b.field(0, i.xor(48), 2, 16) },
 };
 
 const floats: readonly FloatFormat[] = [

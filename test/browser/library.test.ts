@@ -5,6 +5,7 @@ import { linear } from "bitloom";
 import { build } from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
 import { randomFloats } from "../../src/random.ts";
+import { file, ranged, redirectTo, serve } from "../gguf/servers.ts";
 import { fileOf, referenceLogits, small } from "../llama/synthetic.ts";
 import { isolationHeaders, launchChromium, openPage } from "../support/runtimes.ts";
 import { repositoryRoot } from "../support/temporary.ts";
@@ -43,6 +44,21 @@ test("a page loads a model from a URL and generates on two threads", async (cont
   const expected = referenceLogits(small, [...prompt, ...tokens]).slice(prompt.length - 1, -1);
   expect(tokens).toHaveLength(8);
   expect(tokens).toEqual(expected.map((logits) => logits.indexOf(Math.max(...logits))));
+});
+
+test("a page follows a redirect once, and keeps its headers from the other origin", async (context) => {
+  const page = await pageWith(context, "src/index.ts");
+  const store = await serve(ranged(file));
+  const hub = await serve(redirectTo(() => store.url));
+  const bytes = await page.evaluate(`(async () => {
+    const headers = { Authorization: "Bearer secret", "X-Key": "secret" };
+    const model = await (await import("/bitloom.js")).openGguf("${hub.url}", { headers });
+    return [(await model.tensor("a")).data.length, (await model.tensor("b")).data.length];
+  })()`);
+  expect(bytes).toEqual([400_000, 400_000]);
+  // The first request finds that there is a redirect, and the second where it leads.
+  expect(hub.requests.map(({ authorization }) => authorization)).toEqual(["Bearer secret", "Bearer secret"]);
+  expect(JSON.stringify(store.requests)).not.toContain("secret");
 });
 
 test("with the browser's relaxed SIMD, layers give the bits of standard SIMD", async (context) => {

@@ -1,4 +1,4 @@
-import { closeSync, openSync, writeFileSync, writeSync } from "node:fs";
+import { closeSync, openSync, renameSync, utimesSync, writeFileSync, writeSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -101,6 +101,15 @@ describe("local sources", () => {
     const path = join(temporaryFolder({ "model.gguf": file }), "model.gguf");
     const model = await openGguf(path);
     writeFileSync(path, writeGguf({ tensors: [tensors[1]] }));
+    await expectRefusal(model.tensor("small"), "file-changed", "has changed");
+  });
+
+  test("nor is one that is replaced by a copy of the same size and time", async () => {
+    const folder = temporaryFolder({ old: file, new: Buffer.alloc(file.length) });
+    const [path, copy] = [join(folder, "old"), join(folder, "new")];
+    for (const each of [path, copy]) utimesSync(each, 1000, 1000);
+    const model = await openGguf(path);
+    renameSync(copy, path);
     await expectRefusal(model.tensor("small"), "file-changed", "has changed");
   });
 

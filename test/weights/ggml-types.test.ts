@@ -6,7 +6,7 @@ import { dataFile } from "../support/outside.ts";
 import { exactActivations, exactProduct, floatsOf, productOf, randomMatrix, relativeDifference } from "./support.ts";
 
 const types = [...ggmlFormats.keys()].filter((type) => type !== "Q2_0_G128");
-const inGgml = types.filter((type) => type !== "I2_S");
+const inGgml = types.filter((type) => !type.startsWith("I2_S"));
 
 test.for(inGgml)("%s decodes as ggml does, and multiplies as closely", async (type, context) => {
   const model = await openGguf(dataFile(context, "ggml-types.gguf"));
