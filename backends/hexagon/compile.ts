@@ -12,6 +12,7 @@ import { fuse } from "./schedule/fuse.ts";
 import { linearize } from "./schedule/linearize.ts";
 import { packetsOf } from "./schedule/packets.ts";
 import { pipelineLoops } from "./schedule/pipeline.ts";
+import { convertCopies, type Qfloats, qfloatsOf } from "./schedule/qfloats.ts";
 import { selectRoutine } from "./select/statements.ts";
 import { caveatFor, type Dsp, dspFor } from "./versions.ts";
 
@@ -35,9 +36,11 @@ export function compileHexagon(routine: Routine, dsp: Dsp = dspFor(), overlapLoo
   const code = linearize(graph, result);
   const frame = new Frame(usedBytes);
   coalesce(code);
+  const qfloats: Qfloats = machine.extendsQfloats ? qfloatsOf(code) : new Map();
+  convertCopies(code, qfloats);
   fuse(code);
   overlapLoops(code);
-  allocateRegisters(code, frame);
+  allocateRegisters(code, frame, qfloats);
   const stackBytes = frame.enclose(code);
   const blocks = packetsOf(code.blocks);
   const packets = [...blocks.values()].flat();

@@ -43,6 +43,8 @@ export interface Machine {
   readonly dma?: { readonly bytesPerSecond: number; readonly startSeconds: number };
   /** For the matrix unit to multiply one pair of tiles. */
   readonly tileProductSeconds?: number;
+  /** Whether a qfloat has bits beyond its lane: see `isa/qfloats.ts`. */
+  readonly extendsQfloats?: boolean;
 }
 
 /** Of one vector whose lanes meet in no bank of VTCM. */

@@ -39,7 +39,7 @@ export const machines = {
   v68,
   v73,
   v75: { ...v73, name: "V75", version: 75 },
-  v79: { ...v73, name: "V79", version: 79, threads: 8, vectorContexts: 6 },
+  v79: { ...v73, name: "V79", version: 79, threads: 8, vectorContexts: 6, extendsQfloats: true },
 } as const satisfies Record<string, Machine>;
 
 export const corners = ["nominal", "turbo"] as const;

@@ -15,6 +15,7 @@ import {
 import type { Frame } from "./frame.ts";
 import { type LiveRange, livenessOf } from "./liveness.ts";
 import { Occupancy } from "./occupancy.ts";
+import type { Qfloats } from "./qfloats.ts";
 import { Spiller } from "./spill.ts";
 
 export const allocatable: Readonly<Record<RegisterFile, number>> = { R: passingRegister, V: 32, P: 4, Q: 4 };
@@ -152,8 +153,8 @@ class Assignment {
 }
 
 /** Spilling adds short-lived values, which are then fitted in among those that have their registers already. */
-export function allocateRegisters(code: Code, frame: Frame): void {
-  const spiller = new Spiller(code, frame);
+export function allocateRegisters(code: Code, frame: Frame, qfloats: Qfloats): void {
+  const spiller = new Spiller(code, frame, qfloats);
   const real: Register[] = Array.from({ length: registerIds }, (_, register) => register);
   for (;;) {
     const { ranges } = livenessOf(code);

@@ -1,8 +1,10 @@
 /** Keeps values elsewhere between their uses: on the stack, in a roomier register file, or nowhere if constant. */
+import type { Qfloat } from "../isa/qfloats.ts";
 import { type Bundle, type Code, effectsOf, type Operation, operation, type Register, renamed } from "./code.ts";
 import type { Frame } from "./frame.ts";
 import type { LiveRange } from "./liveness.ts";
 import { Occupancy } from "./occupancy.ts";
+import { fromIeee, type Qfloats, toIeee } from "./qfloats.ts";
 
 /** The instructions that move a spilled value to and from the register that stands in for it. */
 interface Home {
@@ -17,8 +19,11 @@ export class Spiller {
   readonly temporaries = new Set<Register>();
   private readonly code: Code;
   private readonly frame: Frame;
+  private readonly qfloats: Qfloats;
 
-  constructor(code: Code, frame: Frame) {
+  /** `qfloats` are the registers that cannot be stored as they are. */
+  constructor(code: Code, frame: Frame, qfloats: Qfloats) {
+    this.qfloats = qfloats;
     this.code = code;
     this.frame = frame;
   }
@@ -64,7 +69,25 @@ export class Spiller {
     }
     free.use.take(range, register);
     const { slot } = free;
-    return { save: (from) => this.frame.store(file, slot, from), restore: (to) => this.frame.load(file, slot, to) };
+    const onStack: Home = {
+      save: (from) => this.frame.store(file, slot, from),
+      restore: (to) => this.frame.load(file, slot, to),
+    };
+    const format = this.qfloats.get(register);
+    return format ? this.converted(format, onStack) : onStack;
+  }
+
+  private converted(format: Qfloat, home: Home): Home {
+    return {
+      save: (from) => {
+        const ieee = this.temporary("V");
+        return [toIeee(format, ieee, from), ...home.save(ieee)];
+      },
+      restore: (to) => {
+        const [ieee, zero] = [this.temporary("V"), this.temporary("V")];
+        return [...home.restore(ieee), ...fromIeee(format, to, ieee, zero)];
+      },
+    };
   }
 
   /** Predicates cannot be stored, so they go to registers that can. */

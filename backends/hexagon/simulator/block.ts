@@ -12,6 +12,7 @@ import type { Clock } from "./clock.ts";
 import { type Routine, routineFor } from "./lanes/routine.ts";
 import type { Memory } from "./memory.ts";
 import type { Npu } from "./npu.ts";
+import type { QfloatState } from "./qfloats.ts";
 import { copyVectors, scalars, vectorWord } from "./registers.ts";
 import type { Threads } from "./threads.ts";
 import { type BlockScope, translatePacket } from "./translate-packet.ts";
@@ -27,6 +28,8 @@ export interface Core {
   readonly threads: Threads;
   readonly vtcm: Vtcm;
   readonly npu: Npu;
+  /** Only where qfloats have extra bits. */
+  readonly qfloats: QfloatState | undefined;
   /** Source for the address of a label. That of a packet is its position. */
   readonly label: (name: string) => string;
 }
@@ -122,6 +125,7 @@ export class Block {
     const scope: BlockScope = {
       label: core.label,
       routine: (definition) => `routine${routines.push(routineFor(definition)) - 1}`,
+      tracksQfloats: core.qfloats !== undefined,
       used: new Set(),
       changed: new Set(),
     };
@@ -157,7 +161,7 @@ export class Block {
       } while (pc === ${first});
       ${[...scope.changed].map((id) => `scalars[${id}] = r${id};`).join(" ")}
       return pc;`;
-    const { clock, memory, caches, threads, npu } = core;
+    const { clock, memory, caches, threads, npu, qfloats } = core;
     const fetchBox = (
       site: number,
       offset: number,
@@ -172,7 +176,7 @@ export class Block {
     const bindings = {
       ...library,
       ...Object.fromEntries(routines.map((routine, at) => [`routine${at}`, routine])),
-      ...{ block: this, clock, memory, caches, threads, npu, fetchBox, allowed: memory.allowed },
+      ...{ block: this, clock, memory, caches, threads, npu, qfloats, fetchBox, allowed: memory.allowed },
     };
     const names = Object.keys(bindings).filter((name) => source.includes(name));
     return new Function("bindings", `"use strict"; const { ${names} } = bindings; return (function () {${source}});`)(

@@ -13,6 +13,7 @@ import { Clock } from "./clock.ts";
 import { type AddressRange, Memory, sitesPerPacket } from "./memory.ts";
 import { Npu } from "./npu.ts";
 import { type Profile, profileOf } from "./profile.ts";
+import { QfloatState } from "./qfloats.ts";
 import { resetRegisters, scalars } from "./registers.ts";
 import { Threads } from "./threads.ts";
 import { Vtcm } from "./vtcm.ts";
@@ -87,6 +88,7 @@ export class Simulator {
       caches,
       threads,
       vtcm,
+      qfloats: machine.extendsQfloats ? new QfloatState((site) => this.describe(site)) : undefined,
       label: (name: string) => labels.get(name) as string,
     };
     this.core = { ...core, npu: new Npu(core) };
@@ -100,6 +102,7 @@ export class Simulator {
     caches.reset(call.l2);
     vtcm.reset(call.vtcm);
     npu.reset();
+    this.core.qfloats?.reset();
     threads.reset();
     for (const block of this.blocks) block.reset();
 

@@ -5,6 +5,7 @@
 import { type Instruction, type Packet, vectorBytes } from "../isa/code.ts";
 import { type Definition, isPair, namedRegisters, type RegisterOperand, registerBase } from "../isa/definition.ts";
 import { idsOf, operandIds } from "../isa/operands.ts";
+import { qfloatAt } from "../isa/qfloats.ts";
 import type { Access } from "../isa/row.ts";
 import { definitionOf } from "../isa/table.ts";
 import { inputsOf } from "./lanes/routine.ts";
@@ -18,6 +19,7 @@ export interface BlockScope {
   label(name: string): string;
   /** The variable that holds an instruction's routine. */
   routine(definition: Definition): string;
+  readonly tracksQfloats: boolean;
   /** Ids of the scalar registers that the block names, and of those that it changes. */
   readonly used: Set<number>;
   readonly changed: Set<number>;
@@ -32,6 +34,8 @@ interface PacketScope {
   /** Where this packet's value of a vector is, if not in its register: for `.new`, and for all readers of a `.tmp`. */
   readonly newAddresses: Map<number, number>;
   readonly readAddresses: Map<number, number>;
+  /** Vectors that a `.cur` or `.tmp` load gives to the rest of the packet. */
+  readonly forwarded: Set<number>;
   readonly epilogue: string[];
 }
 
@@ -53,6 +57,7 @@ class InstructionTranslator {
   translate(): string {
     const { form } = this;
     const parts = [
+      this.packet.block.tracksQfloats && this.trackQfloats(),
       form.access && !form.access.indirect && this.access(form.access),
       form.scalar && this.assignments(form.scalar),
     ];
@@ -61,6 +66,26 @@ class InstructionTranslator {
       parts.push(`${this.packet.block.routine(form)}(${[this.vectorResult(), ...inputs].join(", ")});`);
     }
     return this.guarded(parts.filter(Boolean).join(" "));
+  }
+
+  /** Gives the checks of the qfloats that it reads. What it writes is recorded when the packet ends. */
+  private trackQfloats(): string {
+    const { form, instruction, packet } = this;
+    const checks: string[] = [];
+    for (const [at, operand] of form.operands.entries()) {
+      if (operand.kind !== "register" || operand.class[0] !== "V") continue;
+      const format = JSON.stringify(qfloatAt(form, at));
+      for (const id of idsOf(operand, instruction.operands[at] as number)) {
+        if (operand.read && format) {
+          const isLost = packet.forwarded.has(id) || `qfloats.formats[${id}] !== ${format}`;
+          checks.push(`if (${isLost}) qfloats.stop(${this.site}, ${format});`);
+        }
+        if (!operand.written) continue;
+        if (instruction.modifier === "cur" || instruction.modifier === "tmp") packet.forwarded.add(id);
+        if (instruction.modifier !== "tmp") packet.epilogue.push(this.guarded(`qfloats.formats[${id}] = ${format};`));
+      }
+    }
+    return checks.join(" ");
   }
 
   private guarded(source: string): string {
@@ -215,6 +240,7 @@ export function translatePacket({ instructions }: Packet, index: number, offset:
     written: new Set(),
     newAddresses: new Map(),
     readAddresses: new Map(),
+    forwarded: new Set(),
     epilogue: [],
   };
   const prologue = placeTemporaryLoad(instructions, scope);
