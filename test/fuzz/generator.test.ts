@@ -5,6 +5,7 @@ import { elementTypes } from "../../ir/types.ts";
 import { casesOf, families } from "./arbitrary.ts";
 import { caseAt } from "./campaign.ts";
 import { Choices } from "./choices.ts";
+import { isDaring } from "./risks.ts";
 import { judge, targets, trialOf } from "./trial.ts";
 
 const sample = Array.from({ length: 1500 }, (_, seed) => caseAt(seed));
@@ -58,6 +59,12 @@ test.each([
   expect(sources.some((source) => pattern.test(source))).toBe(true);
 });
 
+test("few cases are daring", () => {
+  const share = sources.filter(isDaring).length / sources.length;
+  expect(share).toBeGreaterThan(0.05);
+  expect(share).toBeLessThan(0.2);
+});
+
 test("a failure shrinks to a short valid program", () => {
   const property = fc.property(casesOf("general"), ({ source }) => {
     trialOf(source);
@@ -68,12 +75,15 @@ test("a failure shrinks to a short valid program", () => {
   expect(smallest.source.split("\n").length).toBeLessThan(22);
 });
 
-test("one wrong bit is a failure, and so is an error that is not a refusal", async () => {
+test("one wrong bit is a failure, and so is any error but a refusal that the case dared", async () => {
   const trial = trialOf(`const x = Var("x");
     const trial = { outputs: [Func("f", [x], x)], schedule: schedule(() => {}), inputs: {}, extents: [[3]], threads: 1 };`);
   const throwing = (error) => () => Promise.reject(error);
   expect(await judge(trial, targets.interpreter)).toEqual({ kind: "agreed" });
   expect(await judge(trial, async () => [[Int32Array.of(0, 1, 3)]])).toMatchObject({ reason: "wrong result" });
   expect(await judge(trial, throwing(new bitloom.InputError("short", "")))).toMatchObject({ kind: "failed" });
-  expect(await judge(trial, throwing(new bitloom.ScheduleError("race", "")))).toMatchObject({ kind: "refused" });
+  const refusing = throwing(new bitloom.ScheduleError("race", ""));
+  expect(await judge(trial, refusing)).toMatchObject({ kind: "failed" });
+  expect(await judge({ ...trial, daring: ["fold-too-small"] }, refusing)).toMatchObject({ kind: "failed" });
+  expect(await judge({ ...trial, daring: ["race"] }, refusing)).toMatchObject({ kind: "refused" });
 });

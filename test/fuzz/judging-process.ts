@@ -1,14 +1,7 @@
-/** The child of `isolated.ts`. It answers each request with an outcome. */
-import { judgeSource, judgeUnfinished, type TargetName } from "./trial.ts";
+/** The child of `isolated.ts`. It answers each list of sources with their outcomes, on the target that it was started for. */
+import { judgeOn, type TargetName, targets } from "./trial.ts";
 
-export interface Request {
-  readonly source: string;
-  readonly target: TargetName;
-  /** An earlier process ran out of time on this case. */
-  readonly unfinished: boolean;
-}
+const judge = judgeOn(targets[process.argv[2] as TargetName]);
 
-process.on("message", async ({ source, target, unfinished }: Request) =>
-  process.send?.(await (unfinished ? judgeUnfinished : judgeSource)(source, target)),
-);
+process.on("message", async (sources: string[]) => process.send?.(await judge(sources)));
 process.on("disconnect", () => process.exit());

@@ -4,8 +4,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { type Family, families } from "./arbitrary.ts";
-import { type Failure, report, runCampaign, type Tally } from "./campaign.ts";
+import { report, runCampaign } from "./campaign.ts";
 import { IsolatedJudge } from "./isolated.ts";
+import type { Failure, Tally } from "./tally.ts";
 import { type TargetName, targets } from "./trial.ts";
 
 interface Options {
@@ -41,6 +42,8 @@ const options = new Command("npm run fuzz --")
 
 /** Later failures of one reason are usually the same fault. */
 const shrunkPerReason = 3;
+/** Starting a C compiler and reading its headers takes longer than building most cases. */
+const casesInABuild = 24;
 const folder = mkdtempSync(join(tmpdir(), "bitloom-fuzz-"));
 const fileOf = ({ seed }: Failure): string => join(folder, `seed-${seed}.mts`);
 
@@ -50,12 +53,8 @@ function record(failure: Failure): boolean {
   return options.keepGoing === true;
 }
 
-function summarise(tally: Tally): void {
-  const { cases, agreed, refused, failures, acceptance } = tally;
-  console.log(`\n${cases} cases: ${agreed} agreed, ${refused} refused, ${failures.length} failed.`);
-  if (cases > 0) console.log(`${(100 * acceptance).toFixed(1)}% of the schedules were accepted.`);
-  for (const [code, count] of [...tally.refusals].sort((a, b) => b[1] - a[1]))
-    console.log(`  refused ${count}: ${code}`);
+function summarise({ summary, failures }: Tally): void {
+  console.log(`\n${summary}`);
   for (const reason of new Set(failures.map((failure) => failure.reason))) {
     const alike = failures
       .filter((failure) => failure.reason === reason)
@@ -65,7 +64,8 @@ function summarise(tally: Tally): void {
 }
 
 console.log(`Seed ${options.seed}, target ${options.target}.`);
-const isolated = new IsolatedJudge(options.caseSeconds);
+const isolated = new IsolatedJudge(options.target, options.caseSeconds);
+process.on("exit", () => isolated.stop());
 const tally = await runCampaign({
   seed: options.seed,
   cases: options.cases ?? (options.seconds === undefined ? 1000 : Infinity),
@@ -74,10 +74,11 @@ const tally = await runCampaign({
   family: options.family,
   shrinkSeconds: (earlier) => (options.shrink && earlier < shrunkPerReason ? options.shrinkSeconds : 0),
   judge: isolated.judge,
+  batch: options.target.startsWith("c-") ? casesInABuild : 1,
   progressed: ({ cases, failures }) => cases % 500 === 0 && console.log(`${cases} cases, ${failures.length} failed.`),
   failed: record,
 });
 isolated.stop();
 summarise(tally);
 if (tally.failures.length === 0) rmSync(folder, { recursive: true, force: true });
-process.exitCode = tally.failures.length > 0 ? 1 : 0;
+process.exitCode = tally.passed ? 0 : 1;

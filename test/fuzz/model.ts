@@ -46,6 +46,11 @@ export interface LoopModel {
   readonly isIndependent?: boolean;
   /** If it is a constant. */
   readonly extent?: number;
+  /** The extent of an RDom. */
+  readonly count?: Index;
+  /** Another RDom of the stage decides its extent, or where it starts. */
+  readonly hasDependentExtent?: boolean;
+  readonly hasDependentMin?: boolean;
 }
 
 export interface StageModel {
@@ -69,6 +74,10 @@ export interface FuncModel {
   readonly params: ParamModel[];
   /** Roughly the reads that one point costs if everything is inlined. */
   cost: number;
+  /** Its body may be one reduction, which then has loops, though none were drawn for it. */
+  mayReduce?: boolean;
+  /** For a copy that the schedule makes, what it copies. */
+  readonly original?: FuncModel | InputModel;
   readonly scheduling: Choices;
 }
 
@@ -114,6 +123,9 @@ export const varNames = ["x", "y", "z", "w"];
 export const rankOf = (source: FuncModel | InputModel): number =>
   (source.kind === "func" ? source.vars : source.extents).length;
 
+export const originalOf = (source: FuncModel | InputModel): FuncModel | InputModel =>
+  (source.kind === "func" && source.original) || source;
+
 export const newStage = (scheduling: Choices, vars: readonly string[]): StageModel => ({
   loops: vars.map((name) => ({ name, reduces: false })),
   commutes: true,
@@ -135,6 +147,7 @@ export function scopeOf(draft: Draft, func: FuncModel): Scope {
 
 export function define({ func }: Scope, body: Value): FuncModel {
   func.type = body.type;
+  func.mayReduce = /^(cast\(\w+, )*(sum|minimum|maximum|argmin|argmax)\(/.test(body.text);
   func.lines.push(`let ${func.name} = Func("${func.name}", [${func.vars.join(", ")}], ${body.text});`);
   return func;
 }

@@ -1,9 +1,10 @@
 /** Writes a case as source. The same text is what runs and what a failure prints, so the two cannot differ. */
 import type { Choices } from "./choices.ts";
 import { addFunc } from "./funcs.ts";
-import { Draft, type FuncModel, type InputModel, type ParamModel, varNames } from "./model.ts";
+import { Draft, type FuncModel, type InputModel, type ParamModel, type Span, varNames } from "./model.ts";
 import { shiftMarker } from "./reads.ts";
-import { lengthOf, type Needs, needsOf } from "./regions.ts";
+import { type Needs, needsOf, pointsIn } from "./regions.ts";
+import { daringLines } from "./risks.ts";
 import { Scheduler } from "./schedules.ts";
 import { aSizeOrZero, aTensor } from "./values.ts";
 
@@ -12,13 +13,11 @@ export interface Program {
   readonly source: string;
 }
 
-/** Roughly the reads that a case may cost. */
+/** Roughly the reads that a Func may cost with no schedule. */
 const mostWork = 400_000;
 
 function workOf(needs: Needs): number {
-  const work = [...needs].map(([source, spans]) =>
-    spans.reduce((points, span) => points * Math.max(lengthOf(span), 1), source.kind === "func" ? source.cost : 1),
-  );
+  const work = [...needs].map(([source, spans]) => pointsIn(spans) * (source.kind === "func" ? source.cost : 1));
   return Math.max(...work);
 }
 
@@ -27,7 +26,8 @@ function sized(choices: Choices, draft: Draft, outputs: readonly FuncModel[]): {
     vars.map((_, d) => aSizeOrZero(choices, [vars.length > 1 ? 65 : 129, 17, 5][d])),
   );
   for (;;) {
-    const needs = needsOf(draft.funcs, new Map(outputs.map((output, i) => [output, extents[i]])));
+    const spans = extents.map((each) => each.map((extent): Span => (extent > 0 ? [0, extent - 1] : undefined)));
+    const needs = needsOf(draft.funcs, new Map(outputs.map((output, i) => [output, spans[i]])));
     if (workOf(needs) <= mostWork || extents.flat().every((extent) => extent <= 1)) return { extents, needs };
     extents = extents.map((each) => each.map((extent) => Math.ceil(extent / 2)));
   }
@@ -94,7 +94,7 @@ export function programFrom(choices: Choices): Program {
     `  extents: ${JSON.stringify(extents).replaceAll(",", ", ")},`,
     `  threads: ${running.chance(scheduler.lines.some((line) => line.includes("parallel")) ? 0.8 : 0.05) ? 2 : 1},`,
     ...(bound.length > 0 ? [`  bound: [${bound.map(({ name }) => `"${name}"`).join(", ")}],`] : []),
-    ...(scheduler.mayRefuseSizes ? ["  mayRefuseSizes: true,"] : []),
+    ...daringLines(scheduler.risks),
     ...(scheduler.mustBeRefused ? ["  mustBeRefused: true,"] : []),
     "};",
   ];

@@ -69,7 +69,17 @@ export function declareRDom(scope: Scope, { min, extent, trips, isConstant }: Bo
     named: [...scope.named],
     trips: scope.trips * Math.max(trips, 1),
   };
-  return { scope: inside, rdoms: [rdom], loops: [{ name, reduces: true, extent: isConstant ? trips : undefined }] };
+  // A named value may hide an RDom.
+  const mayUseRDom = ({ text }: Index): boolean => /\b[rt]\d+\b/.test(text);
+  const loop: LoopModel = {
+    name,
+    reduces: true,
+    extent: isConstant ? trips : undefined,
+    count: extent,
+    hasDependentExtent: mayUseRDom(extent),
+    hasDependentMin: mayUseRDom(first),
+  };
+  return { scope: inside, rdoms: [rdom], loops: [loop] };
 }
 
 /** One to `most` nested RDoms. Their bounds use only the variables of `boundsScope`, and each other. */

@@ -2,36 +2,84 @@
 import type { ElementType } from "bitloom";
 import type { Choices, Weighted } from "./choices.ts";
 import type { Program } from "./program.ts";
+import { magnitudeOf, type Options, risksOfAccumulating, risksOfRewrite, type Values } from "./rewrite-limits.ts";
+import { daringLines, take } from "./risks.ts";
 import { aSizeOrZero, aTensor, bitsOf } from "./values.ts";
 
 /** One side of the product. */
-interface Side {
+interface Side extends Values {
   readonly type: ElementType;
   /** An `i32`, from a read of the Input. */
   readonly decode: (read: string) => string;
-  /** How many values decide it, and how many lie between its ends in even steps. */
-  readonly levels: number;
-  readonly span: number;
 }
 
 function aSide(choices: Choices, types: Weighted<ElementType>): Side {
   const type = choices.weighted(types);
   const levels = 2 ** bitsOf(type);
-  const even = (decode: (value: string) => string, count = levels): Side => ({
-    type,
-    decode: (read) => decode(`cast(i32, ${read})`),
-    levels: Math.min(count, levels),
-    span: Math.min(count, levels),
+  const least = type.startsWith("i") ? -levels / 2 : 0;
+  const even = (calls: (value: string) => string, meaning: (value: number) => number): Side => {
+    const ends = [least, least + levels - 1].map(meaning);
+    const [low, high] = [Math.min(...ends), Math.max(...ends)];
+    const count = Math.min(high - low + 1, levels);
+    // Even steps are looked for only among 256 levels.
+    return {
+      type,
+      decode: (read) => calls(`cast(i32, ${read})`),
+      levels: count,
+      span: count > 256 ? high - low + 1 : count,
+      low,
+      high,
+    };
+  };
+  const coded = (calls: (value: string) => string, codes: number, low: number, high: number): Side => ({
+    ...even(calls, (value) => value),
+    levels: Math.min(codes, levels),
+    span: high - low + 1,
+    low,
+    high,
   });
-  const [low, count] = [choices.of([-1, 0, -2, 1]), choices.of([3, 2, 5, 4, 7])];
+  const [low, count, offset] = [
+    choices.of([-1, 0, -2, 1]),
+    choices.of([3, 2, 5, 4, 7]),
+    choices.of([1, 2, 8, -3, 100]),
+  ];
+  const [high, scale] = [low + count - 1, low < 0 ? 2 : -3];
   return choices.run<Side>([
-    [4, () => even((value) => value)],
-    [3, () => even((value) => `${value}.sub(${choices.of([1, 2, 8, -3, 100])})`)],
-    [2, () => even((value) => `${value}.mul(${low < 0 ? 2 : -3}).sub(${levels - 1})`)],
-    [levels > 4 ? 6 : 2, () => even((value) => `clamp(${value}, ${low}, ${low + count - 1})`, count)],
-    [1, () => even((value) => `select(${value}.gt(0), 1, -1)`, 2)],
-    [1, () => ({ ...even((value) => `cast(i32, codebook(${value}.and(3)))`, 4), span: 256 })],
-    [1, () => ({ ...even((value) => `constantTable(i32, [-5, -1, 0, 6])(${value}.and(3))`, 4), span: 12 })],
+    [
+      4,
+      () =>
+        even(
+          (text) => text,
+          (value) => value,
+        ),
+    ],
+    [
+      3,
+      () =>
+        even(
+          (text) => `${text}.sub(${offset})`,
+          (value) => value - offset,
+        ),
+    ],
+    [
+      2,
+      () =>
+        even(
+          (text) => `${text}.mul(${scale}).sub(${levels - 1})`,
+          (value) => value * scale - levels + 1,
+        ),
+    ],
+    [
+      levels > 4 ? 6 : 2,
+      () =>
+        even(
+          (text) => `clamp(${text}, ${low}, ${high})`,
+          (value) => Math.max(low, Math.min(high, value)),
+        ),
+    ],
+    [1, () => ({ ...coded((text) => `select(${text}.gt(0), 1, -1)`, 2, -1, 1), span: 2 })],
+    [1, () => coded((text) => `cast(i32, codebook(${text}.and(3)))`, 4, -128, 127)],
+    [1, () => coded((text) => `constantTable(i32, [-5, -1, 0, 6])(${text}.and(3))`, 4, -5, 6)],
   ]);
 }
 
@@ -45,22 +93,36 @@ const aZeroPoint = (choices: Choices, input: string): string =>
     [1, `.mul(cast(i32, ${input}(0, $)).add(77))`],
   ]);
 
-function optionsText(choices: Choices, options: Readonly<Record<string, readonly (number | boolean)[]>>): string {
-  const given = Object.entries(options).filter(([, values]) => values.length > 0 && choices.chance(0.45));
-  return given.length === 0
-    ? ""
-    : `, { ${given.map(([name, values]) => `${name}: ${choices.of(values)}`).join(", ")} }`;
+type Offers = Readonly<Record<string, readonly (number | boolean)[]>>;
+
+interface Directives {
+  readonly calls: string;
+  readonly risks: readonly string[];
 }
 
-function aRewrite(choices: Choices, weights: Side, activations: Side): string {
+/** Draws again, a few times, if a draw may be refused. */
+function mostlyLegal(choices: Choices, draw: (choices: Choices) => Directives): Directives {
+  let drawn = draw(choices.part());
+  for (let again = choices.chance(0.1) ? 0 : 8; again > 0 && drawn.risks.length > 0; again--)
+    drawn = draw(choices.part());
+  return drawn;
+}
+
+function aRewrite(choices: Choices, weights: Side, activations: Side): Directives {
   const groups = (entries: number): number[] => [1, 2, 3, 4, 5].filter((size) => weights.levels ** size <= entries);
   const [lanes, tokens, bits] = [
     [16, 4, 32, 8, 5, 1],
     [2, 3, 1],
     [1, 2, 3],
   ];
-  const call = (method: string, options: Parameters<typeof optionsText>[1]) => (): string =>
-    `.${method}("k", "w"${optionsText(choices, { ...options, lanes })})`;
+  const call = (method: string, offers: Offers) => (): Directives => {
+    const given = Object.entries({ ...offers, lanes })
+      .filter(([, values]) => values.length > 0 && choices.chance(0.45))
+      .map(([name, values]) => [name, choices.of<number | boolean>(values)]);
+    const text = given.length === 0 ? "" : `, { ${given.map((option) => option.join(": ")).join(", ")} }`;
+    const options: Options = Object.fromEntries(given);
+    return { calls: `.${method}("k", "w"${text})`, risks: risksOfRewrite(method, options, weights, activations) };
+  };
   const pair = weights.levels * activations.levels;
   const fewLevels = weights.levels <= 256 ? 1 : 0.05;
   return choices.run([
@@ -77,11 +139,11 @@ function aRewrite(choices: Choices, weights: Side, activations: Side): string {
 }
 
 /** Narrow accumulators around the plain sum's own loops. */
-function someAccumulators(choices: Choices): string {
-  const type = choices.of(["i16", "i16", "u16", "i8", "u8", "i32"]);
+function someAccumulators(choices: Choices, sum: ElementType, weights: Side, activations: Side): Directives {
+  const type = choices.of<ElementType>(["i16", "i16", "u16", "i8", "u8", "i32"]);
   const [width, factor] = [choices.of([4, 8, 16, 3]), choices.of([2, 4, 3, 8])];
   const widened = `.accumulateIn("k", ${type}, { outer: "block" })`;
-  return choices.of([
+  const calls = choices.of([
     widened,
     `.vectorize("k", ${width})${widened}`,
     `.vectorize("m", ${width}).reorder("m.lanes", "k")${widened}`,
@@ -90,6 +152,9 @@ function someAccumulators(choices: Choices): string {
     `.split("k", "k", "ki", ${factor}).accumulateIn("ki", ${type}).accumulateIn("k", i32, { outer: "block" })`,
     `.split("k", "k", "ki", ${factor}).accumulateIn("ki", ${type}).rfactor("k", "part")`,
   ]);
+  const terms = calls.includes('"ki"') || calls.includes("unroll") ? factor : 1;
+  const types = calls.includes('"k", i32') ? [type, "i32" as const] : [type];
+  return { calls, risks: types.flatMap((each) => risksOfAccumulating(each, sum, terms, weights, activations)) };
 }
 
 /** How the sum stands in the pipeline. The Func `y` holds it. */
@@ -206,8 +271,24 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const lines = shape.lines(product);
   const scheduling = choices.part();
   const isPlain = shape.holder === "y" && scheduling.chance(0.2);
-  const directives = isPlain ? someAccumulators(scheduling) : aRewrite(scheduling, weights, activations);
+  // The plain sum's terms include the zero points, which may be anything.
+  const termOf = (side: Side, zeroPoint: string): Side =>
+    zeroPoint ? { ...side, low: -(2 ** 31), high: 2 ** 31 } : side;
+  const { calls: directives, risks: own } = mostlyLegal(scheduling, (part) =>
+    isPlain
+      ? someAccumulators(part, type, termOf(weights, ofRow), termOf(activations, ofToken))
+      : aRewrite(part, weights, activations),
+  );
   const further = isPlain ? "" : furtherDirectives(scheduling, shape.holder, lines.includes("const out = y;"));
+  const risks = new Set(own);
+  // What is made of the activations stays in the loops of the holder.
+  if (further.includes(".parts")) risks.add("misplaced-producer");
+  // A zero point counts among its side's levels if it moves with the sum, or may wrap before it is widened.
+  const moves = ofToken.includes("$") && lines.some((line) => line.includes("tap"));
+  const largest = magnitudeOf(termOf(weights, ofRow)) * magnitudeOf(termOf(activations, ofToken));
+  const mayWrap = type === "i64" && largest >= 2 ** 31;
+  if (moves || mayWrap) take(risks, ["operand-too-wide", "table-too-large", "field-overflow", "no-mirror-image"]);
+  if (mayWrap) risks.add("not-a-product");
 
   const sizes = choices.part();
   // Only a long sum of extreme values overflows 16 bits.
@@ -235,6 +316,7 @@ export function rewrittenProgramFrom(choices: Choices): Program {
     `  extents: [[${rows}, ${tokens}]],`,
     `  threads: ${`${directives}${further}`.includes("parallel") ? 2 : 1},`,
     ...(sizes.chance(0.7) ? ['  bound: ["w"],'] : []),
+    ...daringLines(risks),
     "};",
   ];
   return { source: source.join("\n") };

@@ -8,7 +8,6 @@ import {
   type ElementType,
   type Func,
   InputError,
-  predict,
   type Schedule,
   ScheduleError,
   type Tensor,
@@ -26,8 +25,8 @@ export interface Trial {
   readonly threads: number;
   /** The inputs to bind before running. */
   readonly bound?: readonly string[];
-  /** The schedule has an explicit tail, bound or fold, so it may need other sizes than the algorithm does. */
-  readonly mayRefuseSizes?: boolean;
+  /** The codes with which the schedule may be refused. Left out, it is legal, and any refusal is a failure. */
+  readonly daring?: readonly string[];
   readonly mustBeRefused?: boolean;
 }
 
@@ -108,7 +107,7 @@ function firstDifference({ name, type }: Func, expected: Elements, actual: Eleme
   return `"${name}" (${type}) differs in ${wrong.length} of ${expected.length} entries: ${examples.join("; ")}.`;
 }
 
-export function outcomeOf(kind: "refused" | "failed", error: unknown, who = ""): Outcome {
+function outcomeOf(kind: "refused" | "failed", error: unknown, who = ""): Outcome {
   if (!(error instanceof Error)) return { kind, reason: `${who}${String(error)}`, detail: String(error) };
   const code = error instanceof BitloomError ? error.code : error.name;
   const gist = error.message
@@ -132,20 +131,16 @@ async function reference({ outputs, inputs, extents }: Trial): Promise<Elements[
   }
 }
 
-/**
- * Recomputing a large region in an inner loop can outlast any limit. The model of the host tells such a schedule from a
- * miscompiled loop that never ends, since it knows nothing of the back ends' code.
- */
-async function takesOver({ outputs, schedule, inputs, extents }: Trial, seconds: number): Promise<boolean> {
-  const prediction = await predict(outputs, { schedule, inputs, extents, threads: 1 }).catch(() => undefined);
-  return prediction !== undefined && prediction.seconds > seconds;
+/** A fault of the compiler is never a refusal, whatever its code. */
+const isRefusal = (error: unknown): error is BitloomError =>
+  error instanceof ScheduleError || error instanceof InputError;
+
+function outcomeOfThrow({ daring = [] }: Trial, error: unknown): Outcome {
+  if (!isRefusal(error)) return outcomeOf("failed", error);
+  // The harness's own limit on the length of C counts against the share of cases that ran.
+  const isFair = daring.includes(error.code) || error.code === "slow-to-build";
+  return isFair ? outcomeOf("refused", error) : outcomeOf("failed", error, "needless refusal: ");
 }
-
-/** Predicted seconds on the host from which a schedule may fail to finish. */
-const slow = { simulated: 0.02, native: 3 };
-
-const isTooSlow = async (trial: Trial, error: unknown): Promise<boolean> =>
-  error instanceof BitloomError && error.code === "packet-limit" && takesOver(trial, slow.simulated);
 
 export async function judge(trial: Trial, target: Target): Promise<Outcome> {
   let expected: Elements[];
@@ -158,10 +153,7 @@ export async function judge(trial: Trial, target: Target): Promise<Outcome> {
   try {
     runs = await target(trial);
   } catch (error) {
-    // Storing a Func that is read at scattered points can pass the limit on a buffer's size.
-    const refusesSizes = error instanceof InputError && (trial.mayRefuseSizes || error.code === "too-large");
-    const isRefusal = error instanceof ScheduleError || refusesSizes;
-    return outcomeOf(isRefusal || (await isTooSlow(trial, error)) ? "refused" : "failed", error);
+    return outcomeOfThrow(trial, error);
   }
   if (trial.mustBeRefused) return { kind: "failed", reason: "ignored directive", detail: "The schedule was accepted." };
   const differences = runs.flatMap((run) => run.map((data, i) => firstDifference(trial.outputs[i], expected[i], data)));
@@ -169,18 +161,19 @@ export async function judge(trial: Trial, target: Target): Promise<Outcome> {
   return detail ? { kind: "failed", reason: "wrong result", detail } : { kind: "agreed" };
 }
 
-export async function judgeSource(source: string, target: TargetName): Promise<Outcome> {
+/** Gives an outcome for each source. */
+export type Judge = (sources: readonly string[]) => Promise<Outcome[]>;
+
+async function judgeSource(source: string, target: Target): Promise<Outcome> {
   try {
-    return await judge(trialOf(source), targets[target]);
+    return await judge(trialOf(source), target);
   } catch (error) {
     return outcomeOf("failed", error, "definition: ");
   }
 }
 
-export const unfinished: Outcome = { kind: "failed", reason: "unfinished", detail: "The case ran out of time." };
-
-/** A case that ran out of time has failed, unless its schedule asks for that much work. */
-export async function judgeUnfinished(source: string, target: TargetName): Promise<Outcome> {
-  const isSlow = await takesOver(trialOf(source), /hexagon|npu/.test(target) ? slow.simulated : slow.native);
-  return isSlow ? { ...unfinished, kind: "refused", reason: "too slow to finish" } : unfinished;
-}
+/** The cases are started together, so that those in C share a run of the C compiler. */
+export const judgeOn =
+  (target: Target): Judge =>
+  (sources) =>
+    Promise.all(sources.map((source) => judgeSource(source, target)));

@@ -124,7 +124,8 @@ export function addUpdate(choices: Choices, pure: Scope, holdsExactSums: boolean
   func.lines.push(`${func.name} = ${func.name}.update({ ${fields.join(", ")} }, (old, self) => ${body});`);
 
   func.cost += domains.scope.trips;
-  const isOwnSlice = ({ name }: LoopModel): boolean => !from && [...at.values()].some(({ text }) => text === name);
+  const isOwnSlice = ({ name, hasDependentMin }: LoopModel): boolean =>
+    !from && !hasDependentMin && [...at.values()].some(({ text }) => text === name);
   const reducing = domains.loops.map((loop) => ({ ...loop, isIndependent: isOwnSlice(loop) }));
   stage.loops = [...reducing, ...stage.loops.filter((_, d) => !at.has(d))];
   stage.commutes = rule === combine && !from && working === func.type;

@@ -395,6 +395,6 @@ describe("the matrix unit", () => {
 test("random schedules with these directives agree with the interpreter", async () => {
   const tally = await runCampaign({ seed: 1, cases: 30, target: "npu", shrinkSeconds: () => 0 });
   expect(tally.failures.map(report).join("\n")).toBe("");
-  expect(tally.acceptance).toBeGreaterThanOrEqual(0.7);
+  expect(tally.shareRun).toBeGreaterThanOrEqual(0.7);
   expect(Math.min(...Object.values(added))).toBeGreaterThan(0);
 });

@@ -14,7 +14,7 @@ export async function tryDesigns(seed) {
     ...trialOf(caseAt(seed).source),
     schedule: emptySchedule,
     mustBeRefused: false,
-    mayRefuseSizes: false,
+    daring: [],
   };
   const { outputs, inputs, extents, threads, bound: constant } = trial;
   const problem = await problemFor(outputs, { inputs, extents, threads, constant }).catch((error) => {
