@@ -1,5 +1,6 @@
 import type { BitloomError } from "./errors.ts";
 import type { Buffer, Expr, OnChip, Variable } from "./expr.ts";
+import type { TargetPasses } from "./lower/pass.ts";
 import type { Stmt } from "./stmt.ts";
 import type { Type } from "./types.ts";
 
@@ -124,4 +125,5 @@ export interface TargetTraits {
   readonly npu?: NpuTraits;
   /** Whether it holds a scalar `index` in 64 bits, so that constants past 32 bits must stay exact. */
   readonly wideIndex?: boolean;
+  readonly passes?: TargetPasses;
 }

@@ -1,7 +1,9 @@
 /** The versions of Hexagon that bitloom compiles for. Only V65 and V66 code can be run under QEMU. */
+
 import type { TargetTraits } from "../../ir/program.ts";
 import { vectorBytes } from "./isa/code.ts";
 import { type Machine, v66 } from "./machine.ts";
+import { hexagonPasses } from "./passes/passes.ts";
 
 const mebibyte = 1024 * 1024;
 
@@ -71,6 +73,7 @@ export const traitsOf = ({ machine, vectorFloats }: Dsp): TargetTraits => ({
   registerBytes: 32 * vectorBytes,
   prefetches: true,
   convertsHalves: vectorFloats,
+  passes: hexagonPasses,
   npu: {
     name: machine.name,
     // Half of L2 is assumed to be the most that the system lets a program lock.

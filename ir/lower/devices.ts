@@ -1,7 +1,9 @@
 /** Divides a nest between the host and the DSP, which computes the Funcs that are marked `hexagon()`. */
+
 import { quoted } from "../errors.ts";
 import type { Note, TargetTraits } from "../program.ts";
 import { mapChildren, nothing, type Stmt, statementsOf } from "../stmt.ts";
+import type { LoweringState, PassResult } from "./pass.ts";
 
 const isOffloaded = (stmt: Stmt): boolean => stmt.kind === "produce" && stmt.device !== undefined;
 
@@ -10,19 +12,20 @@ export const traitsInside = (stmt: Stmt, around: TargetTraits): TargetTraits =>
   (isOffloaded(stmt) && around.offload) || around;
 
 /** Only one host thread calls the DSP, and only the DSP prefetches. */
-export function fitHostToOffloading(root: Stmt, host: TargetTraits, note: (note: Note) => void): Stmt {
+export function fitHostToOffloading({ body, target: host }: LoweringState): PassResult {
+  const notes: Note[] = [];
   const visit = (stmt: Stmt, func: string): Stmt => {
     if (isOffloaded(stmt)) return stmt;
     if (stmt.kind === "prefetch" && !host.prefetches) {
       const message = `The prefetch of ${quoted(stmt.buffer.name)} in ${quoted(func)} was dropped: the host has no prefetch instruction.`;
-      note({ kind: "prefetch-dropped", func, message });
+      notes.push({ kind: "prefetch-dropped", func, message });
       return nothing;
     }
     const inner = mapChildren(stmt, (child) => visit(child, "func" in stmt ? stmt.func : func));
     if (inner.kind !== "loop" || inner.style !== "parallel" || !statementsOf(inner).some(isOffloaded)) return inner;
     const message = `Loop ${quoted(inner.variable.name)} of ${quoted(inner.func)} runs on one thread, since it calls the DSP.`;
-    note({ kind: "serial-offload", func: inner.func, message });
+    notes.push({ kind: "serial-offload", func: inner.func, message });
     return { ...inner, style: "serial" };
   };
-  return host.offload ? visit(root, "") : root;
+  return host.offload ? { body: visit(body, ""), notes } : {};
 }

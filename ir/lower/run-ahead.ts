@@ -7,7 +7,7 @@ import { rangeOf } from "../analysis/range.ts";
 import { add, le, load, lt, mod, mul, sub, variable } from "../build.ts";
 import { quoted, ScheduleError } from "../errors.ts";
 import type { Buffer, Expr } from "../expr.ts";
-import type { Plan, PlannedFunc } from "../plan.ts";
+import type { PlannedFunc } from "../plan.ts";
 import type { Note, TargetTraits } from "../program.ts";
 import { simplify } from "../simplify/simplify.ts";
 import {
@@ -27,6 +27,7 @@ import {
 import { rewriter, substituter } from "../traverse.ts";
 import type { Signature } from "./bounds/signature.ts";
 import { traitsInside } from "./devices.ts";
+import type { LoweringState, PassResult } from "./pass.ts";
 import { roundedUp } from "./storage/layout.ts";
 
 /** A producer that is computed in the loop, or the rest of its body. */
@@ -125,14 +126,9 @@ function pipelined(loop: Loop, stages: Stage[], allocations: Allocate[], signatu
   return allocating(outside, longer);
 }
 
-export function runAhead(
-  root: Stmt,
-  plan: Plan,
-  signature: Signature,
-  target: TargetTraits,
-  note: (note: Note) => void,
-): Stmt {
-  if (!plan.funcs.some(({ async }) => async)) return root;
+export function runAhead({ body, plan, signature, target }: LoweringState): PassResult {
+  if (!plan.funcs.some(({ async }) => async)) return {};
+  const notes: Note[] = [];
   const funcs = new Map(plan.funcs.map((func) => [func.definition.name, func]));
   const visit = (original: Stmt, machine: TargetTraits): Stmt => {
     const stmt = mapChildren(original, (child) => visit(child, traitsInside(original, machine)));
@@ -150,9 +146,9 @@ export function runAhead(
     if (style !== "serial") throw misplaced(ahead[0], `is async, but ${level} is ${style}`, "computeAt a serial loop");
     for (const func of machine.npu ? [] : ahead) {
       const message = `${quoted(func)} runs ahead in ${level}, but on the same thread: only Hexagon gives it another.`;
-      note({ kind: "serial-async", func, message });
+      notes.push({ kind: "serial-async", func, message });
     }
     return pipelined(stmt, stages, allocations, signature, machine.npu !== undefined);
   };
-  return visit(root, target);
+  return { body: visit(body, target), notes };
 }

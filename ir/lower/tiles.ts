@@ -3,7 +3,7 @@ import { add, boolean, div, domainsOf, eq, index, lt, max, min, mod, mul, sub, v
 import { compilerBug, quoted } from "../errors.ts";
 import type { Expr, Reduce } from "../expr.ts";
 import { simplify } from "../simplify/simplify.ts";
-import { type Command, mapStatements, type Stmt, when } from "../stmt.ts";
+import { type Command, type Stmt, when } from "../stmt.ts";
 import { nodesOf, substituter } from "../traverse.ts";
 import { allOf, type Checks } from "./bounds/checks.ts";
 import type { Box } from "./bounds/footprint.ts";
@@ -69,12 +69,3 @@ export function multiplyTiles(func: StoredFunc, layout: Layout, box: Box, checks
   const body = when(nonEmpty, wrap(name, steps.map(({ loop }) => loop).toReversed(), command));
   return { kind: "produce", func: name, device: func.planned.device, body };
 }
-
-/** Once the operands have their storage, their first corners say where their tiles lie. */
-export const locateTiles = (root: Stmt): Stmt =>
-  mapStatements(root, (stmt) => {
-    if (stmt.kind !== "command" || stmt.op !== "multiply") return stmt;
-    const [count, ...corners] = stmt.args;
-    const operands = corners.flatMap((e) => (e.kind === "load" ? { buffer: e.buffer, index: e.args[0] } : []));
-    return { ...stmt, places: [...stmt.places, ...operands.slice(0, 2)], args: [count] };
-  });

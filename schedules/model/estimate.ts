@@ -1,5 +1,6 @@
 /** The cost model's entry: a plan is lowered, its instructions are selected, and nothing is run. */
-import { lower } from "../../ir/lower/lower.ts";
+import { lower, passesFor } from "../../ir/lower/lower.ts";
+import type { Pass } from "../../ir/lower/pass.ts";
 import type { Plan } from "../../ir/plan.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Activity, analyse } from "./analyse.ts";
@@ -66,8 +67,12 @@ export function estimate(
 
 /** Several times quicker, since it leaves out the code for edges. It takes every kept Func to be computed already. */
 export function sketch(plan: Plan, target: Target, workload: Workload): Estimate {
-  const program = lower(plan, target.traits, undefined, (body, given) =>
-    steadyState(body, new Point(argumentValues(given, workload, () => false))),
-  );
+  const run: Pass["run"] = ({ body, signature }) => ({
+    body: steadyState(body, new Point(argumentValues(signature.arguments, workload, () => false))),
+  });
+  const passes = passesFor(target.traits)
+    .filter(({ name }) => name !== "simplify-nest")
+    .map((pass) => (pass.name === "partition" ? { ...pass, run } : pass));
+  const program = lower(plan, target.traits, undefined, passes);
   return estimateOf(program, target, workload, true);
 }

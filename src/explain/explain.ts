@@ -68,7 +68,7 @@ export async function explainWithProgram(
   const { program, wasm, onDsp } = await build(resolve(pipeline, options.schedule), { ...options }, (name, body) => {
     stages.push({ name, body });
   });
-  const nest = stages.find(({ name }) => name === "loop-nest")?.body ?? program.body;
+  const nest = stages.find(({ name }) => name === "offload")?.body ?? program.body;
   // The long texts are printed only when they are read.
   const explanation: Explanation = {
     algorithm: algorithmText(pipeline),

@@ -30,12 +30,12 @@ const enough = new Error("the rest of lowering is not needed");
 
 /** Only lowering knows whether a Func is a copy, and what kind of loop it is in. */
 function isAccepted(pipeline: Pipeline, candidate: Schedule, needsLowering: boolean): boolean {
-  const stopAfterUnits = (pass: string): void => {
-    if (pass === "units") throw enough;
+  const stopAfterRunAhead = (pass: string): void => {
+    if (pass === "run-ahead") throw enough;
   };
   try {
     const plan = resolve(pipeline, candidate);
-    if (needsLowering) lower(plan, traitsOf(dspFor({ dsp: "v73" })), stopAfterUnits);
+    if (needsLowering) lower(plan, traitsOf(dspFor({ dsp: "v73" })), stopAfterRunAhead);
   } catch (error) {
     if (error instanceof ScheduleError) return false;
     if (error !== enough) throw error;

@@ -1,9 +1,10 @@
-/** Refuses loop nests that would pass a limit, before any work is spent on them. Both passes change nothing. */
+/** Refuses loop nests that would pass a limit, before any work is spent on them. */
+
 import { constantValue } from "../../build.ts";
 import { quoted, ScheduleError } from "../../errors.ts";
 import { limits } from "../../limits.ts";
-import type { TargetTraits } from "../../program.ts";
 import { childrenOf, type Loop, type Stmt } from "../../stmt.ts";
+import type { LoweringState } from "../pass.ts";
 
 /** The extent of a loop that is unrolled or vectorised. */
 export const constantExtent = (loop: Loop): number => Number(constantValue(loop.end));
@@ -15,19 +16,21 @@ export const tooMuch = ({ variable, func, style }: Loop, what: string, limit: nu
       `around it, makes ${what}; the limit is ${limit}.\nTry: a smaller factor or width`,
   );
 
-export function refuseDeepNests(stmt: Stmt, depth = 0): Stmt {
-  if (stmt.kind === "loop" && depth >= limits.loopDepth) {
-    throw new ScheduleError(
-      "too-deep",
-      `${quoted(stmt.func)} is computed inside more than ${limits.loopDepth} loops.\nTry: computeRoot() on one of its consumers`,
-    );
-  }
-  for (const child of childrenOf(stmt)) refuseDeepNests(child, depth + Number(stmt.kind === "loop"));
-  return stmt;
+export function refuseDeepNests({ body }: LoweringState): void {
+  const visit = (stmt: Stmt, depth: number): void => {
+    if (stmt.kind === "loop" && depth >= limits.loopDepth) {
+      throw new ScheduleError(
+        "too-deep",
+        `${quoted(stmt.func)} is computed inside more than ${limits.loopDepth} loops.\nTry: computeRoot() on one of its consumers`,
+      );
+    }
+    for (const child of childrenOf(stmt)) visit(child, depth + Number(stmt.kind === "loop"));
+  };
+  visit(body, 0);
 }
 
-export function refuseLargeBodies(root: Stmt, { vectorBytes }: TargetTraits): Stmt {
-  const mostElements = limits.unrolledCopies * vectorBytes;
+export function refuseLargeBodies({ body, target }: LoweringState): void {
+  const mostElements = limits.unrolledCopies * target.vectorBytes;
   const visit = (stmt: Stmt, outerCopies: number, outerLanes: number): void => {
     let [copies, lanes] = [outerCopies, outerLanes];
     if (stmt.kind === "loop") {
@@ -39,6 +42,5 @@ export function refuseLargeBodies(root: Stmt, { vectorBytes }: TargetTraits): St
     }
     for (const child of childrenOf(stmt)) visit(child, copies, lanes);
   };
-  visit(root, 1, 1);
-  return root;
+  visit(body, 1, 1);
 }

@@ -11,6 +11,7 @@ import { allExpressions, type Loop, mapChildren, type Stmt, statementsOf } from 
 import { nodesOf, usesAny } from "../../traverse.ts";
 import { allOf } from "../bounds/checks.ts";
 import type { TensorShape } from "../bounds/signature.ts";
+import type { LoweringState, PassResult } from "../pass.ts";
 
 const mostChannels = 8;
 
@@ -45,11 +46,15 @@ function withDenseCopy(loop: Loop, widths: Widths): Stmt {
   return { kind: "if", condition, whenTrue: withValues(loop, new Map(strides)), whenFalse: loop, rare: true };
 }
 
-export function specialiseShortRows(stmt: Stmt, widths: Widths): Stmt {
+function withDenseCopies(stmt: Stmt, widths: Widths): Stmt {
   if (stmt.kind === "loop") return withDenseCopy(stmt, widths);
-  if (stmt.kind !== "if") return mapChildren(stmt, (child) => specialiseShortRows(child, widths));
+  if (stmt.kind !== "if") return mapChildren(stmt, (child) => withDenseCopies(child, widths));
   // `specialize` may say what a width is.
   const given = new Map(valuesImplied(stmt.condition));
   const inside = new Map([...widths].map(([shape, width]) => [shape, given.get(shape.extents[0]) ?? width]));
-  return mapChildren(stmt, (child) => specialiseShortRows(child, child === stmt.whenTrue ? inside : widths));
+  return mapChildren(stmt, (child) => withDenseCopies(child, child === stmt.whenTrue ? inside : widths));
 }
+
+export const specialiseShortRows = ({ body, widths }: LoweringState): PassResult => ({
+  body: withDenseCopies(body, widths),
+});

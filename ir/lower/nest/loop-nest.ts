@@ -3,15 +3,15 @@
 import { add } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
 import type { Plan } from "../../plan.ts";
-import type { Program, TargetTraits } from "../../program.ts";
+import type { Check, Program } from "../../program.ts";
 import { type Interval, upTo } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
-import type { Stmt } from "../../stmt.ts";
 import { Checks } from "../bounds/checks.ts";
 import { type Demand, Regions } from "../bounds/regions.ts";
 import { Signature, type TensorShape } from "../bounds/signature.ts";
 import { type StoredFunc, storedFunc } from "../bounds/stages.ts";
 import type { Widths } from "../loops/short-rows.ts";
+import type { LoweringState, PassResult } from "../pass.ts";
 import { precomputedFuncs } from "./precomputed.ts";
 import { Prefetches } from "./prefetch.ts";
 import { type Lowering, outputDemand, Realizer } from "./realize.ts";
@@ -49,48 +49,43 @@ function consumersFirst(
   return visited;
 }
 
-function begin(plan: Plan, target?: TargetTraits): Omit<Lowering, "prefetches"> {
+function begin(signature: Signature): Omit<Lowering, "prefetches"> {
   const checks = new Checks();
-  return { signature: new Signature(plan, target?.convertsHalves), checks, regions: new Regions(checks) };
+  return { signature, checks, regions: new Regions(checks) };
 }
 
-export const interfaceOf = ({ signature, checks }: Omit<Lowering, "prefetches">): Interface => ({
+export const interfaceOf = (signature: Signature, checks: readonly Check[]): Interface => ({
   inputs: [...signature.inputs.values()].map((shape) => shape.tensor),
   outputs: [...signature.outputs.values()].map((shape) => shape.tensor),
   arguments: signature.arguments,
-  checks: checks.list,
+  checks,
 });
 
 /** What a run requires of its inputs, without making any loop. */
 export function requirements(plan: Plan): Interface {
-  const lowering = begin(plan);
+  const lowering = begin(new Signature(plan));
   const { regions, signature } = lowering;
   consumersFirst(plan, lowering, {
     output: (func, shape) => regions.record(func, outputDemand(signature, shape)),
     producer: (func, demand) => regions.record(func, demand),
   });
-  return interfaceOf(lowering);
+  return interfaceOf(signature, lowering.checks.list);
 }
 
-export interface LoopNest extends Pick<Program, "precomputed" | "readOnlyByPrecomputed"> {
-  readonly lowering: Lowering;
-  readonly widths: Widths;
-  readonly body: Stmt;
-}
-
-export function buildLoopNest(plan: Plan, target: TargetTraits): LoopNest {
-  const lowering = { ...begin(plan, target), prefetches: new Prefetches(target) };
+export function buildLoopNest({ plan, target, signature }: LoweringState): PassResult {
+  const lowering = { ...begin(signature), prefetches: new Prefetches(target) };
   const realizer = new Realizer(lowering);
   const funcs = consumersFirst(plan, lowering, {
     output: (func, shape) => realizer.addOutput(func, shape),
     producer: (func, demand) => realizer.addProducer(func, demand),
   });
-  for (const shape of lowering.signature.inputs.values()) realizer.addInput(shape);
+  for (const shape of signature.inputs.values()) realizer.addInput(shape);
   return {
-    lowering,
     widths: likelyWidths(funcs, lowering),
     body: realizer.body,
-    ...precomputedFuncs(funcs, realizer.precomputed, lowering.signature),
+    ...precomputedFuncs(funcs, realizer.precomputed, signature),
+    checks: lowering.checks.list,
+    notes: lowering.prefetches.notes(),
   };
 }
 

@@ -1,14 +1,15 @@
 /** Decides which allocations live in registers, and lays the others out in scratch memory. */
 
 import { add, index, max, mul } from "../../build.ts";
-import type { Buffer, Expr, OnChip, Variable } from "../../expr.ts";
-import type { Area, Program, TargetTraits } from "../../program.ts";
+import type { Buffer, Expr, OnChip } from "../../expr.ts";
+import type { Area, TargetTraits } from "../../program.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { type Allocate, childrenOf, expressionsOf, mapChildren, type Place, type Stmt } from "../../stmt.ts";
 import { postOrder } from "../../traverse.ts";
 import { bitsOf } from "../../types.ts";
 import { traitsInside } from "../devices.ts";
-import { gatherLines, type Occupancy } from "../on-chip.ts";
+import { gatherLines } from "../on-chip.ts";
+import type { LoweringState, Occupancy, PassResult } from "../pass.ts";
 import { roundedUp } from "./layout.ts";
 
 const alignment = 128;
@@ -98,12 +99,8 @@ function layOut(lifetimes: readonly Lifetime[]): { offsets: Map<Lifetime, Expr>;
   return { offsets, bytes };
 }
 
-export interface MemoryPlan extends Pick<Program, "body" | "scratchBytes" | "onChip"> {
-  readonly occupancies: readonly Occupancy[];
-}
-
 /** Scratch memory starts with what stands for the on-chip memories, of which a call uses one thread's part. */
-export function planMemory(root: Stmt, target: TargetTraits, threads: Variable, worker: Variable): MemoryPlan {
+export function planMemory({ body: root, target, signature, worker }: LoweringState): PassResult {
   const lifetimes = lifetimesOf(root, target);
   const offsets = new Map<Lifetime, Expr>();
   const onChip: Partial<Record<OnChip, Area>> = {};
@@ -120,7 +117,7 @@ export function planMemory(root: Stmt, target: TargetTraits, threads: Variable, 
     for (const [life, offset] of common.offsets) offsets.set(life, simplify(add(start, offset)));
     for (const [life, offset] of own.offsets) offsets.set(life, simplify(add(ownStart, offset)));
     const sharedBytes = add(common.bytes, before + after);
-    const bytes = simplify(add(sharedBytes, memory ? own.bytes : mul(threads, own.bytes)));
+    const bytes = simplify(add(sharedBytes, memory ? own.bytes : mul(signature.threads, own.bytes)));
     if (memory) {
       onChip[memory] = { offset: end, bytes };
       const names = new Set(held.map(({ stmt }) => stmt.buffer.name));

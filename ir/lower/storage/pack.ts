@@ -1,4 +1,5 @@
 /** Turns accesses to sub-byte elements into accesses to their bytes. */
+
 import { add, div, eq, mod, mul } from "../../build.ts";
 import type { Buffer, Expr, Variable } from "../../expr.ts";
 import { simplify } from "../../simplify/simplify.ts";
@@ -6,7 +7,8 @@ import { withValues } from "../../simplify/statements.ts";
 import { allExpressions, mapChildren, mapOwnExpressions, type Stmt, statementsOf } from "../../stmt.ts";
 import { nodesOf, rewriter } from "../../traverse.ts";
 import { allOf } from "../bounds/checks.ts";
-import type { Packing, Signature } from "../bounds/signature.ts";
+import type { Packing } from "../bounds/signature.ts";
+import type { LoweringState, PassResult } from "../pass.ts";
 import { loadElements, perByte, storeElements } from "./sub-bytes.ts";
 
 function packAccesses(root: Stmt, packings: ReadonlyMap<Buffer, Packing>): Stmt {
@@ -42,8 +44,9 @@ function packAccesses(root: Stmt, packings: ReadonlyMap<Buffer, Packing>): Stmt 
 }
 
 /** A caller's rows need not start on a byte, but nearly always do, so the program gets a copy for that case. */
-export function packSubBytes(root: Stmt, { packings, inputs, outputs }: Signature): Stmt {
-  if (packings.size === 0) return root;
+export function packSubBytes({ body: root, signature }: LoweringState): PassResult {
+  const { packings, inputs, outputs } = signature;
+  if (packings.size === 0) return {};
   const vectorsOf = new Set<Buffer>([
     ...nodesOf(allExpressions(root)).flatMap((e) => (e.kind === "load" && e.lanes > 1 ? [e.buffer] : [])),
     ...statementsOf(root).flatMap((stmt) => (stmt.kind === "store" && stmt.value.lanes > 1 ? [stmt.buffer] : [])),
@@ -53,11 +56,12 @@ export function packSubBytes(root: Stmt, { packings, inputs, outputs }: Signatur
     return packing ? own.map((stride): [Variable, number] => [stride, perByte(packing)]) : [];
   });
   const general = packAccesses(root, packings);
-  if (strides.length === 0) return general;
+  if (strides.length === 0) return { body: general };
   const wholeBytes = withValues(
     root,
     new Map(strides.map(([stride, count]) => [stride, mul(div(stride, count), count)])),
   );
   const condition = allOf(strides.map(([stride, count]) => eq(mod(stride, count), 0)));
-  return { kind: "if", condition, whenTrue: packAccesses(wholeBytes, packings), whenFalse: general, rare: true };
+  const whenTrue = packAccesses(wholeBytes, packings);
+  return { body: { kind: "if", condition, whenTrue, whenFalse: general, rare: true } };
 }

@@ -20,6 +20,7 @@ import {
 import { nodesOf, rewriter, substituter } from "../../traverse.ts";
 import { bitsOf, isInteger } from "../../types.ts";
 import { constantExtent } from "../loops/oversize.ts";
+import type { LoweringState, PassResult } from "../pass.ts";
 import { type Address, type LaneLoop, Lanes, placesOf } from "./lanes.ts";
 
 /** Gives each lane its own copy of the buffers allocated inside a loop, interleaved so that lanes are neighbours. */
@@ -74,18 +75,18 @@ function byElement(addresses: readonly Address[]): number[][] {
 class Vectorizer {
   private readonly lanes: Lanes;
   private readonly rare: boolean;
-  private readonly note: (note: Note) => void;
+  private readonly notes: Note[];
 
-  constructor(loops: readonly LaneLoop[], rare: boolean, note: (note: Note) => void) {
+  constructor(loops: readonly LaneLoop[], rare: boolean, notes: Note[]) {
     this.lanes = new Lanes(loops, (reason) => this.fallBack(reason));
     this.rare = rare;
-    this.note = note;
+    this.notes = notes;
   }
 
   private fallBack(reason: string): void {
     if (this.rare) return;
     const { func, variable } = this.lanes.loops[0];
-    this.note({
+    this.notes.push({
       kind: "scalar-lanes",
       func,
       message: `Loop ${quoted(variable.name)} of ${quoted(func)} uses scalar lanes: ${reason}.`,
@@ -95,7 +96,7 @@ class Vectorizer {
   private within(loops: readonly LaneLoop[], rare = false): Vectorizer {
     return loops === this.lanes.loops && (this.rare || !rare)
       ? this
-      : new Vectorizer(loops, this.rare || rare, this.note);
+      : new Vectorizer(loops, this.rare || rare, this.notes);
   }
 
   /** Runs the lanes that `causes` depend on one after another; the others stay vectors. */
@@ -214,4 +215,7 @@ class Vectorizer {
   }
 }
 
-export const vectorize = (root: Stmt, note: (note: Note) => void): Stmt => new Vectorizer([], false, note).visit(root);
+export function vectorize({ body }: LoweringState): PassResult {
+  const notes: Note[] = [];
+  return { body: new Vectorizer([], false, notes).visit(body), notes };
+}

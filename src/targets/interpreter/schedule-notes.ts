@@ -3,9 +3,8 @@ import { wasmTraits } from "../../../backends/wasm/traits.ts";
 import { evaluator } from "../../../ir/analysis/evaluate.ts";
 import { BitloomError } from "../../../ir/errors.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import { refusingRunawayAnalysis } from "../../../ir/lower/inline/inlined-size.ts";
-import { refuseDeepNests } from "../../../ir/lower/loops/oversize.ts";
-import { buildLoopNest, type Interface, interfaceOf } from "../../../ir/lower/nest/loop-nest.ts";
+import { lower, passesFor } from "../../../ir/lower/lower.ts";
+import type { Interface } from "../../../ir/lower/nest/loop-nest.ts";
 import type { Plan } from "../../../ir/plan.ts";
 import type { ArgumentSource, Check } from "../../../ir/program.ts";
 import type { Scalar } from "../../../ir/types.ts";
@@ -21,9 +20,8 @@ export interface RunArguments {
 
 /** No refusal of the loop nest depends on the target, so any target's traits serve. */
 function scheduledInterface(plan: Plan): Interface {
-  const { lowering, body } = refusingRunawayAnalysis(plan.funcs, () => buildLoopNest(plan, wasmTraits));
-  refuseDeepNests(body);
-  return interfaceOf(lowering);
+  const passes = passesFor(wasmTraits).filter(({ name }) => name === "loop-nest" || name === "check-depth");
+  return lower(plan, wasmTraits, undefined, passes);
 }
 
 function argumentValue(source: ArgumentSource, { outputs }: Interface, run: RunArguments): Scalar {
