@@ -42,12 +42,14 @@ function compilerDigest({ fs, path, crypto, url }: Node): string {
   return hash.digest("hex");
 }
 
-/** Where the system keeps a user's caches. */
+/** Where the system keeps a user's caches. It throws if there is no such place, as when `HOME` is empty. */
 export function userCacheFolder({ os, path }: Pick<Node, "os" | "path">): string {
   const { XDG_CACHE_HOME: chosen, LOCALAPPDATA: windows } = process.env;
   if (chosen && path.isAbsolute(chosen)) return path.join(chosen, "bitloom");
-  if (process.platform === "win32" && windows) return path.join(windows, "bitloom");
-  return path.join(os.homedir(), process.platform === "darwin" ? "Library/Caches" : ".cache", "bitloom");
+  if (process.platform === "win32" && windows && path.isAbsolute(windows)) return path.join(windows, "bitloom");
+  const home = os.homedir();
+  if (!path.isAbsolute(home)) throw new Error("The user has no home folder.");
+  return path.join(home, process.platform === "darwin" ? "Library/Caches" : ".cache", "bitloom");
 }
 
 /** Removes the entries that were used longest ago. The folder may be the user's, so no other file is touched. */

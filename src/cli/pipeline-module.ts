@@ -8,7 +8,7 @@ import type { Example } from "../explain/example-run.ts";
 import type { Func } from "../language/func.ts";
 import { definitionOf } from "../language/handles.ts";
 import { described, isRecord, listed, reasonOf } from "../runtime/describe.ts";
-import { encodingOf } from "../runtime/text.ts";
+import { decodeText } from "../runtime/text.ts";
 import { parseSchedule } from "../schedule/schedule.ts";
 
 export interface PipelineModule {
@@ -50,8 +50,7 @@ async function importModule(path: string): Promise<Exports> {
 async function readSchedule(path: string): Promise<Schedule> {
   await requireFile("schedule", path);
   try {
-    const bytes = await readFile(path);
-    return parseSchedule(new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes));
+    return parseSchedule(decodeText(await readFile(path)));
   } catch (cause) {
     if (cause instanceof ScheduleError) throw new ScheduleError(cause.code, `In ${quoted(path)}: ${cause.message}`);
     throw new InputError("file-unreadable", `The schedule ${quoted(path)} cannot be read: ${reasonOf(cause)}`, {

@@ -13,7 +13,7 @@ import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { printSchedule, schedule } from "../schedule/schedule.ts";
-import { openLog } from "./log.ts";
+import { checkLoggedSchedule, openLog } from "./log.ts";
 import { type AutotuneOptions, checkAutotuneOptions, type Tuned } from "./options.ts";
 import { predictionOf, requireRunnable } from "./predict.ts";
 import { isEmpty, workloadOf } from "./sample.ts";
@@ -58,6 +58,7 @@ export async function tuneProblem(
   const { explorer, trials, faults } = session;
   try {
     if (options.schedule) await explorer.add(options.schedule);
+    if (options.log && trials.best) checkLoggedSchedule(options.log, problem.pipeline, trials.best.schedule);
     const isFinished = trials.remaining === 0 && trials.best !== undefined;
     const choice = isFinished ? undefined : await search(explorer, trials, session.limits);
     await trials.playOff();

@@ -1,10 +1,15 @@
 /** Tuning logs: JSON Lines that are only ever appended to, so that they can be shared, torn and concatenated. */
-import { InputError, quoted } from "../../ir/errors.ts";
+import { InputError, quoted, ScheduleError } from "../../ir/errors.ts";
+import type { Pipeline } from "../../ir/pipeline.ts";
+import type { Schedule } from "../../ir/schedule.ts";
+import { resolve } from "../../schedules/resolve.ts";
 import { checkedSchedule } from "../../schedules/stored/validate.ts";
 import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { badOption } from "../runtime/options.ts";
-import { encodingOf } from "../runtime/text.ts";
+import { type Encoding, encodingOf } from "../runtime/text.ts";
+import { warnOnce } from "../runtime/warnings.ts";
+import { encoded, entryOpening, logText, paddingFor } from "./log-bytes.ts";
 import type { Trial } from "./results.ts";
 
 /** Somewhere other than a file to keep a log, such as a page's storage. */
@@ -69,9 +74,8 @@ export function parseLog(text: string, label: string): ParsedLog {
       .filter((piece) => piece.trim() !== "")
       .map((piece) => ({ piece, line: at + 1, entry: entryOf(piece) })),
   );
-  const start = `{"format":"${stamp.format}"`;
   const isOurs = ({ piece, entry }: (typeof pieces)[number]): boolean =>
-    entry !== "damaged" || piece.startsWith(start) || start.startsWith(piece);
+    entry !== "damaged" || piece.startsWith(entryOpening) || entryOpening.startsWith(piece.trim());
   if (pieces.length > 0 && !pieces.some(isOurs)) {
     throw new InputError("not-a-log", `${label} is not a tuning log: none of its lines is an entry.`);
   }
@@ -81,28 +85,25 @@ export function parseLog(text: string, label: string): ParsedLog {
 }
 
 const mostLinesListed = 10;
-/** Each layer of a model reads the log again, and one warning is enough. */
-const warnings = new Set<string>();
 
 function warnOfSkipped(label: string, what: string, lines: readonly number[]): void {
   const count = lines.length;
   const where = `${lines.slice(0, mostLinesListed).join(", ")}${count > mostLinesListed ? " and more" : ""}`;
-  const warning = `bitloom: ${label} has ${count === 1 ? `1 entry that is ${what}, on line` : `${count} entries that are ${what}, on lines`} ${where}. The rest are used.`;
-  if (count > 0 && !warnings.has(warning)) console.warn(warning);
-  warnings.add(warning);
+  const warning = `${label} has ${count === 1 ? `1 entry that is ${what}, on line` : `${count} entries that are ${what}, on lines`} ${where}. The rest are used.`;
+  if (count > 0) warnOnce(warning);
 }
 
 async function fileStore(path: string, mustExist: boolean): Promise<LogStore> {
   if (!inNode) throw badOption("log", "an object with read and append where there are no files", path);
   const fs = await builtIn<typeof import("node:fs/promises")>("fs/promises");
   const { dirname } = await builtIn<typeof import("node:path")>("path");
-  let encoding: BufferEncoding = "utf-8";
+  let encoding: Encoding = "utf-8";
   return {
     async read() {
       try {
         const bytes = await fs.readFile(path);
         encoding = encodingOf(bytes);
-        return bytes.toString(encoding);
+        return logText(bytes);
       } catch (cause) {
         const { code, message } = cause as NodeJS.ErrnoException;
         const isAbsent = code === "ENOENT" || code === "ENOTDIR";
@@ -113,8 +114,9 @@ async function fileStore(path: string, mustExist: boolean): Promise<LogStore> {
     },
     async append(text) {
       await fs.mkdir(dirname(path), { recursive: true });
+      const length = encoding === "utf-8" ? 0 : (await fs.stat(path)).size;
       // One write in append mode, so that entries from several processes never interleave.
-      await fs.appendFile(path, text, encoding);
+      await fs.appendFile(path, Buffer.concat([paddingFor(length, encoding), encoded(text, encoding)]));
     },
   };
 }
@@ -123,6 +125,19 @@ export function checkLogOption(log: unknown): void {
   const isStore = isRecord(log) && typeof log.read === "function" && typeof log.append === "function";
   if (log !== undefined && !isStore && (typeof log !== "string" || log === "")) {
     throw badOption("log", "a path, or an object with the methods read and append", log);
+  }
+}
+
+const labelOf = (log: TuningLog): string => (typeof log === "string" ? quoted(log) : "The store");
+
+/** A logged schedule ran when it was written, so if it is refused now the log has most likely been changed. */
+export function checkLoggedSchedule(log: TuningLog, pipeline: Pipeline, schedule: Schedule): void {
+  try {
+    resolve(pipeline, schedule);
+  } catch (cause) {
+    if (!(cause instanceof ScheduleError)) throw cause;
+    const why = `${labelOf(log)}, a tuning log, has a schedule that this pipeline refuses. If the log was saved in another encoding, save it as UTF-8.`;
+    throw new ScheduleError(cause.code, `${why}\n${cause.message}`, { cause });
   }
 }
 
@@ -135,7 +150,7 @@ export async function openLog(log: TuningLog, mustExist = false): Promise<OpenLo
   const store = typeof log === "string" ? await fileStore(log, mustExist) : log;
   const text = await store.read();
   let separator = text === "" || text.endsWith("\n") ? "" : "\n";
-  const label = typeof log === "string" ? quoted(log) : "The store";
+  const label = labelOf(log);
   const { entries, damaged, newer } = parseLog(text, label);
   warnOfSkipped(label, "torn or damaged", damaged);
   warnOfSkipped(label, "from a later version of bitloom", newer);

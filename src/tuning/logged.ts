@@ -4,7 +4,7 @@ import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Schedule } from "../../ir/schedule.ts";
 import { badOption, type CompileOptions } from "../runtime/options.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";
-import { checkLogOption, keyText, type LogEntry, openLog, type TuningLog } from "./log.ts";
+import { checkLoggedSchedule, checkLogOption, keyText, type LogEntry, openLog, type TuningLog } from "./log.ts";
 import { machineName } from "./profile.ts";
 import { mergedTrials, ranked, switchFor } from "./results.ts";
 import { threadsFor } from "./sample.ts";
@@ -51,7 +51,9 @@ export async function loggedSchedule(
   });
   for (const key of new Set(nearestFirst.map(keyText))) {
     const [best] = ranked(mergedTrials([...faulty, ...entries.filter((entry) => keyText(entry) === key)]));
-    if (best) return best.schedule;
+    if (!best) continue;
+    checkLoggedSchedule(log, pipeline, best.schedule);
+    return best.schedule;
   }
   return undefined;
 }

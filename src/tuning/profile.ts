@@ -4,6 +4,7 @@ import type { MachineProfile } from "../../schedules/model/machine.ts";
 import { userCacheFolder } from "../cache/store.ts";
 import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
+import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
 import { warnOfIgnored, warnOnce } from "../runtime/warnings.ts";
 import { fingerprint } from "./fingerprint.ts";
@@ -29,7 +30,7 @@ export async function fileShelf(folder: string, file: string): Promise<Shelf> {
   const fs = await builtIn<typeof import("node:fs/promises")>("fs/promises");
   const path = `${folder}/${file}`;
   return {
-    read: () => fs.readFile(path, "utf8"),
+    read: async () => decodeText(await fs.readFile(path)),
     async write(text) {
       // Another process may read it at any moment, so it appears whole or not at all.
       const partial = `${path}.${process.pid}`;
