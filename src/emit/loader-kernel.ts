@@ -61,8 +61,8 @@ export const paramSource = `function scalarOf(port, given) {
 const heap = `// First fit. A block is free again when the last hold on it is released.
 class Heap {
   blocks = [{ address: 0, end: ${reservedBytes} }];
-  constructor(memory) {
-    this.memory = memory;
+  constructor(memory, limit = "A module has at most 4 GiB.") {
+    Object.assign(this, { memory, limit });
   }
   take(bytes) {
     const { blocks, memory } = this, size = Math.ceil(bytes / 128) * 128;
@@ -71,7 +71,7 @@ class Heap {
     try {
       if (block.end > memory.buffer.byteLength) memory.grow(Math.ceil((block.end - memory.buffer.byteLength) / 65536));
     } catch {
-      refuse("out-of-memory", null, "There is no room for " + bytes + " more bytes. A module has at most 4 GiB.");
+      refuse("out-of-memory", null, "There is no room for " + bytes + " more bytes. " + this.limit);
     }
     blocks.splice(i + 1, 0, block);
     return block;

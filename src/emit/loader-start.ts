@@ -1,6 +1,7 @@
 /** The parts of a loader that fetch the module, choose its variant and start its workers. */
 import { maximumPages } from "../../backends/wasm/abi.ts";
 import { board } from "../../backends/wasm/standalone/board.ts";
+import { maximaToTry } from "../runtime/heap.ts";
 import { threadLimit } from "../runtime/threads/board.ts";
 
 /** For a module with no parallel loop. */
@@ -37,7 +38,16 @@ async function start(bytes, patch, wanted) {
   if (!globalThis.SharedArrayBuffer || globalThis.crossOriginIsolated === false) {
     return alone("a page gets shared memory only under cross-origin isolation");
   }
-  const memory = new WebAssembly.Memory({ initial: 2, maximum: ${maximumPages}, shared: true }), imports = { env: { memory } };
+  let memory, limit;
+  for (const maximum of [${maximaToTry}]) {
+    try {
+      memory = new WebAssembly.Memory({ initial: 2, maximum, shared: true });
+      if (maximum < ${maximumPages}) limit = "This engine granted " + maximum / 16 + " MiB.";
+      break;
+    } catch {}
+  }
+  if (!memory) return alone("the engine granted no shared memory");
+  const imports = { env: { memory } };
   const { module, instance } = await WebAssembly.instantiate(patched(bytes, patch), imports);
   const words = new Int32Array(memory.buffer);
   const stop = () => {
@@ -48,7 +58,7 @@ async function start(bytes, patch, wanted) {
   words[${board.threads / 4}] = threads;
   try {
     await Promise.all(Array.from({ length: threads - 1 }, (_, i) => startHelper({ module, imports, thread: i + 1 })));
-    return { exports: instance.exports, memory, threads, notes: [], stop };
+    return { exports: instance.exports, memory, limit, threads, notes: [], stop };
   } catch (error) {
     stop();
     return alone("a worker could not start (" + (error.message ?? "the page does not allow it") + ")");
@@ -93,7 +103,7 @@ export async function load(options = {}) {
     refuse("wrong-module", { name: "${name}.wasm" }, "is not the file that was emitted with this script.");
   }
   ${hasRelaxed ? chooseRelaxed : chooseStandard}
-  const { exports, memory, stop, notes } = started, heap = new Heap(memory);
+  const { exports, memory, stop, notes } = started, heap = new Heap(memory, started.limit);
   const facts = { threads: started.threads, relaxedSimd, notes }, args = heap.take(struct.bytes).address;
   return kernelOf({ heap, args, facts, stop, kernels: 0, run: exports.${name}, scratch: exports.${name}_scratch }, [], {});
 }`;

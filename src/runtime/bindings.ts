@@ -34,6 +34,12 @@ export class Bindings {
     return this.#released;
   }
 
+  /** The bytes that it holds in blocks from this serial number on. */
+  bytesSince(serial: number): number {
+    const blocks = [...this.inputs, ...this.precomputed].flatMap((each) => each?.block ?? []);
+    return blocks.reduce((total, block) => total + (block.serial >= serial ? block.bytes : 0), 0);
+  }
+
   release(): void {
     if (this.#released) return;
     this.#released = true;

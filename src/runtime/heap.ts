@@ -3,12 +3,16 @@ import { maximumPages, reservedBytes } from "../../backends/wasm/abi.ts";
 import { InputError, quoted } from "../../ir/errors.ts";
 import { Allocator, padded } from "./allocator.ts";
 import { Counted } from "./counted.ts";
+import { formatBytes } from "./describe.ts";
 
 const pageBytes = 65536;
 /** Growing interrupts every worker, so it goes in steps. */
 const growthPages = 16;
-/** The last page stays unused, so that the address just past a buffer fits 32 bits. */
-const addressLimit = (maximumPages - 1) * pageBytes;
+/** In pages: 4 GiB, 3, 2, 1.5 and so on down to 24 MiB. */
+export const maximaToTry = [1, 2, 4, 8, 16, 32, 64, 128].flatMap((part) => [
+  maximumPages / part,
+  (0.75 * maximumPages) / part,
+]);
 
 export interface Region {
   readonly address: number;
@@ -24,21 +28,35 @@ export const overlap = (a: Region, b: Region): boolean =>
 export const memoryIsShared = (): boolean =>
   typeof SharedArrayBuffer !== "undefined" && globalThis.crossOriginIsolated !== false;
 
-function reserve(shared: boolean): WebAssembly.Memory {
-  try {
-    return new WebAssembly.Memory({ initial: growthPages, maximum: maximumPages, shared });
-  } catch (cause) {
-    const message =
-      "The engine could not reserve address space for 4 GiB of kernel memory. Is there a limit, such as ulimit -v?";
-    throw new InputError("out-of-memory", message, { cause });
+/** An engine may refuse a maximum that it cannot set aside at once, as those of phones do. */
+function reserve(shared: boolean): { readonly memory: WebAssembly.Memory; readonly pages: number } {
+  let cause: unknown;
+  for (const pages of maximaToTry) {
+    try {
+      return { memory: new WebAssembly.Memory({ initial: growthPages, maximum: pages, shared }), pages };
+    } catch (error) {
+      cause = error;
+    }
   }
+  const least = formatBytes(Math.min(...maximaToTry) * pageBytes);
+  const message = `The engine could not reserve address space for even ${least} of kernel memory. Is there a limit, such as ulimit -v?`;
+  throw new InputError("out-of-memory", message, { cause });
 }
 
 class Heap {
   readonly shared = memoryIsShared();
+  readonly #reserved = reserve(this.shared);
   /** @internal Node's types have no WebAssembly, so this stays out of the declarations. */
-  readonly memory = reserve(this.shared);
-  readonly allocator = new Allocator(reservedBytes, addressLimit);
+  readonly memory = this.#reserved.memory;
+  /** The most that the engine granted. */
+  readonly limitBytes = this.#reserved.pages * pageBytes;
+  /** The last page stays unused, so that the address just past a buffer fits 32 bits. */
+  readonly addressLimit = this.limitBytes - pageBytes;
+  readonly #limitText =
+    this.#reserved.pages === maximumPages
+      ? "4 GiB"
+      : `${formatBytes(this.limitBytes)}, the most that this engine granted`;
+  readonly allocator = new Allocator(reservedBytes, this.addressLimit);
   /** Growing replaces these three. Views of a shared memory's earlier buffers stay valid; other ones are detached. */
   buffer: ArrayBufferLike = this.memory.buffer;
   view = new DataView(this.buffer);
@@ -50,7 +68,7 @@ class Heap {
 
   take(bytes: number, owner: string): number {
     const address = this.allocator.take(bytes);
-    if (address === undefined) throw this.#exhausted(bytes, owner, "kernel memory stops at 4 GiB");
+    if (address === undefined) throw this.#exhausted(bytes, owner, `kernel memory stops at ${this.#limitText}`);
     const end = address + padded(bytes);
     this.untouched = Math.max(this.untouched, end);
     if (end <= this.size) return address;
@@ -85,12 +103,15 @@ export function heap(): Heap {
 }
 
 /** Below the limit, though perhaps not in one piece. */
-export const freeBytes = (): number => addressLimit - reservedBytes - heap().allocator.used;
+export const freeBytes = (): number => heap().addressLimit - reservedBytes - heap().allocator.used;
 
 export const isKernelMemory = (buffer: ArrayBufferLike): boolean => instance?.buffers.has(buffer) ?? false;
 
 /** A piece of kernel memory with no particular contents. `owner` names it if memory runs out. */
 export class Block extends Counted implements Region {
+  static nextSerial = 0;
+  /** Blocks are numbered in the order that they are made. */
+  readonly serial = Block.nextSerial++;
   readonly address: number;
   readonly bytes: number;
 

@@ -10,6 +10,7 @@ import type { Profile } from "./profile.ts";
 import { checkNothingMissing, givenInputs, wantedOutputs } from "./request.ts";
 import { placeInput } from "./staging.ts";
 import type { Result, Tensor } from "./tensor.ts";
+import { disposeOfKernel, watchKernel } from "./undisposed.ts";
 import { warnOfIgnored } from "./warnings.ts";
 
 /** Tensors for Inputs and scalars for Params, by name. */
@@ -25,31 +26,28 @@ type ResultOf<O> = [O] extends [ElementType] ? Result<O> : { -readonly [K in key
 type Filled<O, Into> = Into extends undefined ? ResultOf<O> : Into;
 
 /** A compiled pipeline. */
-export interface Kernel<O extends OutputTypes = ElementType> {
+export interface Kernel<O extends OutputTypes = ElementType, Given = Inputs> {
   /** Computes the output over `extents`. The result is a copy that the caller owns, or else `into` itself. */
-  run(inputs: Inputs, extents: ExtentsOf<O>, options?: { readonly into?: undefined }): ResultOf<O>;
+  run(inputs: Given, extents: ExtentsOf<O>, options?: { readonly into?: undefined }): ResultOf<O>;
   run<const I extends IntoOf<O> | undefined>(
-    inputs: Inputs,
+    inputs: Given,
     extents: ExtentsOf<O>,
     options: { readonly into: I },
   ): Filled<O, I>;
   /** `run` without blocking. Plain tensors are copied before it returns. Calls finish in the order they were made. */
-  runAsync(inputs: Inputs, extents: ExtentsOf<O>, options?: { readonly into?: undefined }): Promise<ResultOf<O>>;
+  runAsync(inputs: Given, extents: ExtentsOf<O>, options?: { readonly into?: undefined }): Promise<ResultOf<O>>;
   runAsync<const I extends IntoOf<O> | undefined>(
-    inputs: Inputs,
+    inputs: Given,
     extents: ExtentsOf<O>,
     options: { readonly into: I },
   ): Promise<Filled<O, I>>;
   /** An independent kernel that keeps these inputs resident and has done their `precompute()` work. */
-  bind(inputs: Inputs): Kernel<O>;
+  bind(inputs: Given): Kernel<O, Given>;
   /** Frees what only this kernel holds. Calls in flight still finish. */
   dispose(): void;
   readonly notes: readonly KernelNote[];
   readonly profile: Profile;
 }
-
-/** No view of a kernel's own memory is ever handed out, so an unreachable kernel can be freed. */
-const undisposed = new FinalizationRegistry<Bindings>((bindings) => bindings.release());
 
 /** Settles when the last `runAsync` of any kernel has delivered its results. */
 let lastInLine: Promise<unknown> = Promise.resolve();
@@ -72,9 +70,10 @@ function executeAgain(executor: Executor, job: Job): void {
 class BoundKernel {
   readonly #bindings: Bindings;
 
-  constructor(bindings: Bindings) {
+  /** `bytes` is the kernel memory that binding it took. */
+  constructor(bindings: Bindings, bytes = 0) {
     this.#bindings = bindings;
-    undisposed.register(this, bindings, this);
+    watchKernel(this, bindings, bytes);
   }
 
   get notes(): readonly KernelNote[] {
@@ -132,6 +131,7 @@ class BoundKernel {
     const parent = this.#live();
     const { compiled } = parent;
     const { tensors, params } = givenInputs(parent, inputs);
+    const firstSerial = Block.nextSerial;
     const bindings = new Bindings(compiled, parent);
     const call = new Call(bindings);
     try {
@@ -142,7 +142,7 @@ class BoundKernel {
       const job = call.forPrecomputedFuncs();
       if (job) compiled.executor.execute(job);
       call.keepComputed();
-      return new BoundKernel(bindings);
+      return new BoundKernel(bindings, bindings.bytesSince(firstSerial));
     } catch (error) {
       bindings.release();
       throw error;
@@ -152,8 +152,7 @@ class BoundKernel {
   }
 
   dispose(): void {
-    undisposed.unregister(this);
-    this.#bindings.release();
+    disposeOfKernel(this, this.#bindings);
   }
 
   #request(inputs: unknown, extents: unknown, options: unknown) {

@@ -70,3 +70,71 @@ test("an unreachable kernel is freed, and the interpreter does not load binaryen
     report(sums, held, heap().allocator.used);`;
   expect(await reportOf(body, before)).toEqual([eight, 4096, 0]);
 });
+
+/** An engine that, like a phone's, refuses a maximum above 1.2 GiB. */
+const phone = `
+  WebAssembly.Memory = class extends WebAssembly.Memory {
+    constructor(limits) {
+      if (limits.maximum > 20000) throw new RangeError("could not allocate memory");
+      super(limits);
+    }
+  };`;
+
+test("kernel memory falls back to what the engine grants, in emitted code too, and its limit says so", async () => {
+  const body = `
+    const kernel = await compile(rows, { schedule: parallel, threads: 2 });
+    const { loaded } = await import(${JSON.stringify(`${repositoryRoot}/test/emit/loading.ts`)});
+    const emitted = await loaded(await (await import("bitloom")).emit(rows, { schedule: parallel }), { threads: 2 });
+    const refusal = async (each) => each.run({ a: { data: new Int32Array(), extents: [0, 2 ** 29] } }, [2 ** 29]);
+    const results = [];
+    for (const each of [kernel, emitted]) {
+      results.push([...each.run({ a: ones }, [8]).data], await refusal(each).catch((error) => error.message));
+    }
+    report(...results, emitted.threads);`;
+  expect(await reportOf(body, phone)).toEqual([
+    eight,
+    expect.stringContaining("1.0 GiB, the most that this engine granted"),
+    eight,
+    expect.stringContaining("This engine granted 1024 MiB"),
+    2,
+  ]);
+});
+
+test("binding in a loop warns once, unless the kernels are disposed of or share a resident tensor", async () => {
+  const body = `
+    const warnings = [];
+    console.warn = (message) => warnings.push(message);
+    const kernel = await compile(rows, { target: "interpreter" });
+    const [plain, resident] = [{ data: new Int32Array(2 ** 20), extents: [1024, 1024] }, allocate(i32, [1024, 1024])];
+    const loops = [() => kernel.bind({ a: plain }).dispose(), () => kernel.bind({ a: resident }), () => kernel.bind({ a: plain })];
+    report(...loops.map((step) => {
+      for (let i = 0; i < 70; i++) step();
+      return warnings.splice(0);
+    }));`;
+  expect(await reportOf(body)).toEqual([[], [], [expect.stringMatching(/"rows" .* 256 MiB .* Call dispose\(\)/)]]);
+});
+
+test("the collector's freeing of much kernel memory gives the same warning", async () => {
+  const body = `
+    (await import("node:v8")).setFlagsFromString("--expose-gc");
+    const collect = (await import("node:vm")).runInNewContext("gc");
+    const warnings = [];
+    console.warn = (message) => warnings.push(message);
+    const kernel = await compile(rows, { target: "interpreter" });
+    const forget = (a) => void [kernel.bind({ a }), a.dispose()];
+    forget(allocate(i32, [2 ** 17, 2 ** 10]));
+    for (let tries = 0; tries < 100 && warnings.length === 0; tries++) {
+      collect();
+      await new Promise((resolve) => setTimeout(resolve, 10));
+    }
+    report(...warnings);`;
+  expect(await reportOf(body)).toEqual([expect.stringContaining("Call dispose()")]);
+});
+
+test("with HOME empty, no cache appears in the current folder", async () => {
+  const before = `Object.assign(process.env, { HOME: "", XDG_CACHE_HOME: "", LOCALAPPDATA: "." });`;
+  const body = `
+    const kernel = await compile(rows);
+    report([...kernel.run({ a: ones }, [8]).data], (await import("node:fs")).readdirSync("."));`;
+  expect(await reportOf(body, before)).toEqual([eight, ["program.mts"]]);
+});
