@@ -203,6 +203,13 @@ export interface FuncDef {
   readonly variables: readonly Variable[];
   readonly body: Expr;
   readonly updates: readonly Update[];
+  readonly preconditions?: readonly Precondition[];
+}
+
+/** A condition on extents and Params, without which a run is refused. */
+export interface Precondition {
+  readonly holds: Expr;
+  readonly message: string;
 }
 
 /** A reduction variable with its bounds. An extent below 1 is empty. */

@@ -1,5 +1,5 @@
 import { add, constantLike, div, max, mul } from "./build.ts";
-import type { CombineOp, Domain, Expr, FuncDef, InputDef, OnChip, Param, Variable } from "./expr.ts";
+import type { CombineOp, Domain, Expr, FuncDef, InputDef, OnChip, Param, Precondition, Variable } from "./expr.ts";
 import type { LoopStyle } from "./stmt.ts";
 import type { IntegerType } from "./types.ts";
 
@@ -17,6 +17,7 @@ export interface Plan {
   readonly outputs: readonly { readonly name: string; readonly func: string }[];
   readonly inputs: readonly InputDef[];
   readonly params: readonly Param[];
+  readonly preconditions: readonly Precondition[];
 }
 
 /** Inside the loop `loop` of `func`, in each stage that has such a loop. */

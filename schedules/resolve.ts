@@ -55,5 +55,6 @@ export function resolve(pipeline: Pipeline, schedule: Schedule = emptySchedule):
   const funcs = funcsNamed(workspace, needed).map((func) =>
     plannedFunc(workspace, func, placements.get(func) ?? outputCopy),
   );
-  return { funcs, outputs, inputs: pipeline.inputs, params: pipeline.params };
+  const preconditions = pipeline.funcs.flatMap((func) => func.preconditions ?? []);
+  return { funcs, outputs, inputs: pipeline.inputs, params: pipeline.params, preconditions };
 }

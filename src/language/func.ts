@@ -7,6 +7,7 @@ import type { Expr, Operand, TypeAlone } from "./expr.ts";
 import { exprOf } from "./handles.ts";
 import { type Readable, readable, requireRank } from "./input.ts";
 import { operand } from "./operands.ts";
+import { definePrecondition } from "./preconditions.ts";
 import { requireBound, requireDistinctLoops, requireNoEscapedSelf } from "./scope.ts";
 import { defineUpdate } from "./update.ts";
 import { type RDom, Var } from "./variables.ts";
@@ -25,11 +26,18 @@ export interface Func<out T extends ElementType = ElementType> extends Readable<
     domain: UpdateDomain,
     step: (old: Expr<T>, self: (...indices: Operand<"i32">[]) => Expr<T>) => Operand<T>,
   ): Func<T>;
+  /** A new Func of the same name. A run in which `condition`, on extents and Params, is false is refused with `message`. */
+  requiring(condition: Expr<"bool">, message: string): Func<T>;
 }
 
 function funcOf<T extends ElementType>(definition: FuncDef): Func<T> {
   return readable(definition, {
     vars: Object.freeze(definition.variables.map(({ name }) => Var(name))),
+    requiring(condition: unknown, message: unknown): Func<T> {
+      warnOfIgnored(".requiring", arguments, 2);
+      const added = definePrecondition(definition, condition, message);
+      return funcOf({ ...definition, preconditions: [...(definition.preconditions ?? []), added] });
+    },
     update(domain: unknown, step: unknown): Func<T> {
       warnOfIgnored(".update", arguments, 2);
       return funcOf({ ...definition, updates: [...definition.updates, defineUpdate(definition, domain, step)] });

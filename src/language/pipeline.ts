@@ -9,9 +9,10 @@ import { definitionOf } from "./handles.ts";
 
 type Member = FuncDef | InputDef | Param;
 
-const expressionsOf = ({ body, updates }: FuncDef): Expr[] => [
+const expressionsOf = ({ body, updates, preconditions = [] }: FuncDef): Expr[] => [
   body,
   ...updates.flatMap(({ over, at, value }) => [...over.flatMap(({ min, extent }) => [min, extent]), ...at, value]),
+  ...preconditions.map(({ holds }) => holds),
 ];
 
 function memberNamedBy(e: Expr): Member[] {
@@ -28,7 +29,9 @@ function nameClash(a: Member, b: Member): AlgorithmError {
   const repair =
     a.kind === "func" && b.kind === "func" && a.body === b.body && a.updates.length !== b.updates.length
       ? "update() returns a new Func, and the pipeline also reads the Func as it was before. Read only the last one."
-      : "Schedules and inputs refer to them by name, so rename one.";
+      : a.kind === "func" && b.kind === "func" && a.body === b.body && a.preconditions !== b.preconditions
+        ? "requiring() returns a new Func. Read only that one."
+        : "Schedules and inputs refer to them by name, so rename one.";
   return new AlgorithmError("duplicate-name", `${who} in one pipeline are both named ${quoted(a.name)}. ${repair}`);
 }
 

@@ -8,7 +8,7 @@ import type { Format, WeightFormat } from "./format.ts";
 import { formatOf, inWholeRows } from "./matrix.ts";
 import { methodsFor } from "./methods.ts";
 import { schedulePacking } from "./packing.ts";
-import { block, type Method, type Read, tile } from "./products/method.ts";
+import { block, type Method, type Read, tile, x } from "./products/method.ts";
 import { vectorsOf } from "./products/vectors.ts";
 
 const targets = ["wasm", "hexagon", "c"] as const;
@@ -50,8 +50,12 @@ export function linearPipeline(
 export function pipelineFor(format: Format, method: Method, tokens: number): ReturnType<typeof linearPipeline> {
   const { output, recipe } = (tokens < method.manyFrom ? method.few : method.many)(inPlace);
   const blocks = ceilDiv(blocksInRow(format), method.blockElements / format.blockElements);
+  const inputs = blocksInRow(format).mul(format.blockElements);
   return {
-    output,
+    output: output.requiring(
+      x.extent(0).eq(inputs).and(weights.extent(0).mod(format.blockBytes).eq(0)),
+      `A row of "weights" must be whole blocks of ${format.blockBytes} bytes, and a token of "x" must have ${format.blockElements} values for each.`,
+    ),
     schedule: schedule((s) => {
       recipe(s);
       for (const part of method.parts) {

@@ -7,6 +7,7 @@ import type { Check, Program } from "../../program.ts";
 import { type Interval, upTo } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { Checks } from "../bounds/checks.ts";
+import { checkPreconditions } from "../bounds/preconditions.ts";
 import { type Demand, Regions } from "../bounds/regions.ts";
 import { Signature, type TensorShape } from "../bounds/signature.ts";
 import { type StoredFunc, storedFunc } from "../bounds/stages.ts";
@@ -26,7 +27,7 @@ interface Visitor {
 /** Visits each stored Func after all of its consumers. The visitor must record what the Func reads. */
 function consumersFirst(
   plan: Plan,
-  { signature, regions }: Omit<Lowering, "prefetches">,
+  { signature, regions, checks }: Omit<Lowering, "prefetches">,
   visitor: Visitor,
 ): StoredFunc[] {
   const byName = new Map(plan.funcs.map((func) => [func.definition.name, func]));
@@ -46,6 +47,7 @@ function consumersFirst(
     else visitor.producer(func, demand as Demand);
   }
   for (const shape of signature.inputs.values()) regions.checkInput(shape);
+  checkPreconditions(plan, signature, checks);
   return visited;
 }
 

@@ -3,7 +3,7 @@ import { checkCompileOptions } from "../../runtime/options.ts";
 import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { LayerOptions } from "../shared-kernels.ts";
 import { byCounting } from "./counting.ts";
-import { packing, shapeFor } from "./words.ts";
+import { bits, packing, shapeFor, signs, weights } from "./words.ts";
 
 /**
  * The binary matmul as one pipeline, to emit, explain or tune. It takes the Param `bits` and the Inputs
@@ -18,8 +18,12 @@ export function binaryPipeline(options: Pick<LayerOptions, "target"> = {}): {
   const shape = shapeFor(options.target);
   const packed = packing(shape);
   const { output, recipe } = byCounting(shape, packed.output);
+  const words = bits.sub(1).div(32).add(1);
   return {
-    output,
+    output: output.requiring(
+      weights.extent(0).ge(words).and(signs.extent(0).ge(words)),
+      'The rows of "weights" and "signs" must have a word for every 32 bits.',
+    ),
     schedule: schedule((s) => {
       recipe(s);
       packed.recipe(s);

@@ -14,9 +14,9 @@ import {
   Var,
 } from "../../core.ts";
 
-const weights = Input("weights", u32, 2); // weights(word, row): 32 bits a word, the first lowest
+export const weights = Input("weights", u32, 2); // weights(word, row): 32 bits a word, the first lowest
 export const signs = Input("signs", u32, 2); // signs(word, token)
-const bits = Param("bits", i32);
+export const bits = Param("bits", i32);
 
 export const [row, token, word, lane, tile] = ["row", "token", "word", "lane", "tile"].map(Var);
 

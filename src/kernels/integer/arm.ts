@@ -25,7 +25,7 @@ import { checkPacked, type Floats, oneOf, productExtents, settle } from "../shar
 import { inGroups } from "../shared/groups.ts";
 import { ceilDiv } from "../shared/indices.ts";
 import { extremeOf, fitScale } from "../shared/levels.ts";
-import { byRow, codes, entry, group, k, row, sequence, token, total } from "../shared/product.ts";
+import { byRow, codes, entry, group, k, row, sequence, token, total, withInputs } from "../shared/product.ts";
 import { copyEnds, floatLanes, interleave, lane, rowTiles, wholeTiles } from "../shared/tiles.ts";
 import * as codebooks from "./group-codebooks.ts";
 import { block, roundedToBytes } from "./rounding.ts";
@@ -182,7 +182,7 @@ function interleaved(name: string, format: Format): Method<Floats, "f32"> {
       .unroll(j, 2);
   }
   return {
-    output,
+    output: withInputs(output),
     pack: format.pack,
     extents: productExtents((groupsOf) => ({
       scales: [groupsOf(blockSize)],

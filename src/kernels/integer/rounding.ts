@@ -1,11 +1,11 @@
 /** Rounds activations to whole numbers as a pipeline runs. */
+
 import {
   abs,
   cast,
   clamp,
   type Expr,
   Func,
-  f32,
   i8,
   i32,
   maximum,
@@ -16,11 +16,12 @@ import {
 } from "../../core.ts";
 import type { Target } from "../method.ts";
 import { activations, input, k, token } from "../shared/product.ts";
+import { gainFor } from "../shared/small-values.ts";
 import { floatLanes } from "../shared/tiles.ts";
 
 export const block = Var("block");
 
-/** The nearest whole number within the limits. NaN, which a block of zeros gives, counts as 0. */
+/** The nearest whole number within the limits. NaN, which a block of zeros may give, counts as 0. */
 export const nearest = (value: Expr<"f32">, least: number, most: number): Expr<"i32"> =>
   clamp(cast(i32, round(value)), least, most);
 
@@ -36,7 +37,7 @@ export function peaks(size?: number) {
 /** Scales each block so that its peak becomes 127. An activation is then about `step(block) × rounded(k, token)`. */
 export function roundedToBytes(size?: number) {
   const { peak, arrange } = peaks(size);
-  const gain = cast(f32, 127).div(peak(size ? k.div(size) : 0, token));
+  const gain = gainFor(127, peak(size ? k.div(size) : 0, token));
   const rounded = Func(
     "rounded",
     [k, token],

@@ -22,9 +22,11 @@ import type { Method, Values } from "../method.ts";
 import { badOption, checkFloats, extentsFor, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";
 import { ceilDiv } from "../shared/indices.ts";
-import { activations, k, row, sequence, token, total } from "../shared/product.ts";
+import { activations, k, row, sequence, token, total, withInputs } from "../shared/product.ts";
 import { floatLanes } from "../shared/tiles.ts";
 import { nestedClusters } from "./nested-clusters.ts";
+
+const inputCount = Param("inputs", i32);
 
 export interface AnyPrecisionOptions {
   /** The precisions on offer, by default 3 to 8. */
@@ -81,7 +83,7 @@ export function anyPrecision(options: AnyPrecisionOptions = {}): Method<Sensitiv
     const bits = leastBits + i;
     const joined = sequence(bits, bit).reduce((higher, lower) => higher.add(higher).add(lower));
     const codes = Func(`codes${bits}`, [byte, place, block, row], joined);
-    const b = RDom("b", select(chosen.eq(bits), ceilDiv(Param("inputs", i32), blockSize), 0));
+    const b = RDom("b", select(chosen.eq(bits), ceilDiv(inputCount, blockSize), 0));
     const weight = centroids(cast(i32, codes(l, t, b, row)).add(2 ** bits), row);
     const term = weight.mul(activations(b.mul(blockSize).add(t.mul(blockBytes)).add(l), token));
     return { bits, codes, product: Func(`product${bits}`, [row, token], sum([l, t, b], term)) };
@@ -89,7 +91,7 @@ export function anyPrecision(options: AnyPrecisionOptions = {}): Method<Sensitiv
   const output = Func("anyPrecision", [row, token], total(precisions.map(({ product }) => product(row, token))));
 
   return {
-    output,
+    output: withInputs(output, inputCount),
     pack: (matrix) => quantize(matrix, leastBits, mostBits),
     extents({ input, inputs, planes: packed, bits }) {
       if (typeof bits !== "number" || bits < leastBits || bits > mostBits) {

@@ -7,9 +7,11 @@ import { badOption, checkPacked, extentsFor, extentsOf, type Floats, settle, who
 import { inGroups, meanMagnitude } from "../shared/groups.ts";
 import { ceilDiv } from "../shared/indices.ts";
 import { kMeans, nearestCentre } from "../shared/k-means.ts";
-import { activations, entry, group, plane, row, sequence, token, total } from "../shared/product.ts";
+import { activations, entry, group, plane, row, sequence, token, total, withInputs } from "../shared/product.ts";
 import { copyEnds } from "../shared/tiles.ts";
 import { chunk, sumOfLookups } from "./partial-sums.ts";
+
+const inputCount = Param("inputs", i32);
 
 export interface CodeGemmOptions {
   /** Codebooks, each of 256 centroids: 1 to 4, by default 1. */
@@ -79,13 +81,13 @@ export function codeGemm(options: CodeGemmOptions = {}): Method<Floats, "f32"> {
     scales: Func("rowScales", [row, plane, group], repeatEdge(scales)(group, row)),
     planes: books,
     chunksPerGroup: groupSize / vectorSize,
-    groups: ceilDiv(Param("inputs", i32), groupSize),
+    groups: ceilDiv(inputCount, groupSize),
     rows: codes.extent(2),
   });
   const output = Func("codeGemm", [row, token], product(row, token));
 
   return {
-    output,
+    output: withInputs(output, inputCount),
     pack: (matrix) => train(matrix, settled),
     extents(values) {
       const [inputs, outputs] = [Number(values.inputs), extentsOf(values.scales, '"scales"', ["groups", "outputs"])[1]];

@@ -5,7 +5,7 @@ import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target } from "../method.ts";
 import { type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";
-import { bitPlanes, byRow, codes, entry, group, plane, row, signedSum, token } from "../shared/product.ts";
+import { bitPlanes, byRow, codes, entry, group, plane, row, signedSum, token, withInputs } from "../shared/product.ts";
 import { copyEnds, floatLanes, interleave, lane, rowTiles, wholeTiles } from "../shared/tiles.ts";
 import { binaryCoding } from "./binary-coding.ts";
 import { chunk, sumOfLookups } from "./partial-sums.ts";
@@ -87,7 +87,7 @@ export function nuQmm(options: NuQmmOptions = {}): Method<Floats, "f32"> {
   const { product, arrange } = (depth === 8 ? byBytes : byNibbles)(bits, groupSize);
   const output = Func("nuQmm", [row, token], product(row, token));
   return {
-    output,
+    output: withInputs(output),
     pack: (matrix) => binaryCoding(matrix, bits, groupSize, refinements),
     extents: productExtents((groupsOf) => ({ scales: [bits, groupsOf(groupSize)] })),
     schedule: (target, tokens = 1) =>

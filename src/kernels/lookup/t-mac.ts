@@ -40,7 +40,9 @@ import {
   signedSum,
   token,
   total,
+  withInputs,
 } from "../shared/product.ts";
+import { magnified } from "../shared/small-values.ts";
 import { copyEnds, floatLanes, interleave, lane, rowTiles, vectorBytes, wholeTiles } from "../shared/tiles.ts";
 
 export interface TMacOptions {
@@ -63,8 +65,10 @@ function roundedTables(count: number) {
   const reach = Func("reach", [block, token], maximum(each, total(four.map((value) => abs(value)))));
   const blockSum = Func("blockSum", [block, token], sum(each, total(four)));
   // In a block of zeros this makes NaN, which converts to 0.
-  const gain = Func("gain", [block, token], cast(f32, 127).div(reach(block, token)));
-  const scaled = signedSum(quad.mul(4), entry).mul(gain(quad.div(count), token));
+  const gain = Func("gain", [block, token], cast(f32, 127).div(magnified(reach(block, token), reach(block, token))));
+  const scaled = magnified(signedSum(quad.mul(4), entry), reach(quad.div(count), token)).mul(
+    gain(quad.div(count), token),
+  );
   const half = Func("half", [entry, quad, token], cast(u8, cast(i32, round(scaled)).add(bias)));
   // Flipping every sign negates the sum, so the upper eight entries mirror the lower.
   const [lower, mirrored] = [entry.mod(8), entry.neg().add(7).mod(8)].map((at) => half(at, quad, token));
@@ -143,7 +147,7 @@ export function tMac(options: TMacOptions = {}): Method<Floats, "f32"> {
   const output = Func("tMac", [row, token], product(row, token));
 
   return {
-    output,
+    output: withInputs(output),
     pack: (matrix) => quantize(matrix, bits, groupSize),
     extents: productExtents((groupsOf) => ({ scales: [groupsOf(groupSize)], offsets: [groupsOf(groupSize)] })),
     schedule: (target) =>

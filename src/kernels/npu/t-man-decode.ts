@@ -1,4 +1,5 @@
 /** T-MAN's decode: each nibble of a bit plane looks up a signed sum of four activations. */
+
 import {
   abs,
   cast,
@@ -16,6 +17,7 @@ import {
   Var,
 } from "../../core.ts";
 import { sequence, total } from "../shared/product.ts";
+import { magnified } from "../shared/small-values.ts";
 import { k, padded, row, single, tile, token } from "./shared.ts";
 import {
   blockSize,
@@ -38,8 +40,9 @@ function tablesOfSums() {
   const [inChunk, inBlock] = [RDom("inChunk", chunkSize), RDom("inBlock", blockSize)];
   const values = Func("values", [k, chunk, token], padded(chunk.mul(chunkSize).add(k), token));
   const step = Func("step", [chunk, token], maximum(inChunk, abs(values(inChunk, chunk, token))));
-  const scaled = values(k, chunk, token).mul(
-    select(step(chunk, token).gt(0), cast(f32, largest).div(step(chunk, token)), 0),
+  const peak = step(chunk, token);
+  const scaled = magnified(values(k, chunk, token), peak).mul(
+    select(peak.gt(0), cast(f32, largest).div(magnified(peak, peak)), 0),
   );
   const rounded = Func("rounded", [k, chunk, token], cast(i16, clamp(cast(i32, round(scaled)), -largest, largest)));
   const sign = (j: number) => cast(i16, entry.shr(j).and(1).mul(2).sub(1));

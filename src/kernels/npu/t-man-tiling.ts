@@ -1,5 +1,7 @@
 /** T-MAN's unified tiling: one choice for both phases, since they share a copy of the weights. */
+
 import { ScheduleError } from "../../core.ts";
+import { warnOfIgnored } from "../../runtime/warnings.ts";
 import { predict } from "../../tuning/predict.ts";
 import { settle, whole } from "../shared/checks.ts";
 import { onV75 } from "./shared.ts";
@@ -17,6 +19,7 @@ export interface TManShape {
 
 /** The one tiling under which the cost model expects both phases together to be quickest, of those that fit VTCM. */
 export async function tManTiling(shape: TManShape): Promise<{ readonly tiles: 1 | 2 | 4; readonly seconds: number }> {
+  warnOfIgnored("tManTiling", arguments, 1);
   const size = (otherwise: number) => whole(otherwise, 1, 2 ** 24);
   const rules = {
     bits: whole(4, 1, 4),

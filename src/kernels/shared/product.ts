@@ -27,6 +27,10 @@ export const codes = Input("codes", u8, 2);
 /** Zero past the last input and the last token, so that groups and tiles can be whole. */
 export const activations = Func("activations", [k, token], constantExterior(input, 0)(k, token));
 
+/** Padding would hide an input that is not as wide as the weights, in emitted code too. */
+export const withInputs = <T extends ElementType>(output: Func<T>, inputs: Expr<"i32"> = codes.extent(0)): Func<T> =>
+  output.requiring(input.extent(0).eq(inputs), 'A token of "input" must have one value for each input of the weights.');
+
 const bit = RDom("bit", 8);
 const planeBit = repeatEdge(codes)(k.mul(8).add(bit), row).shr(cast(u8, plane)).and(1);
 

@@ -16,6 +16,7 @@ import {
   Var,
 } from "../../core.ts";
 import { ceilDiv } from "../../kernels/shared/indices.ts";
+import { gainFor } from "../../kernels/shared/small-values.ts";
 import type { Index } from "../decoding.ts";
 import { block, token, x } from "./method.ts";
 
@@ -54,7 +55,7 @@ export function quantized(blockElements: number, whole: boolean, limit = greates
   const peak = Func("peak", [token, block], maximum(each, size));
   const greatest = bitcast(f32, peak(token, block));
   const step = Func("step", [token, block], greatest.div(limit));
-  const gain = Func("gain", [token, block], cast(f32, limit).div(greatest));
+  const gain = Func("gain", [token, block], gainFor(limit, greatest));
   const nearest = round(activation(blockElements, whole, k).mul(gain(token, block)));
   const rounded = Func("rounded", [k, token, block], cast(i16, clamp(cast(i32, nearest), -limit, limit)));
   return {
