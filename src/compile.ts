@@ -4,6 +4,7 @@ import type { ElementType } from "../ir/types.ts";
 import { resolve } from "../schedules/resolve.ts";
 import type { Func } from "./language/func.ts";
 import { pipelineOf } from "./language/pipeline.ts";
+import { checkTaken, type InputsFor, type Taken } from "./language/takes.ts";
 import { Compiled } from "./runtime/compiled.ts";
 import type { Runnable } from "./runtime/executor.ts";
 import { type Kernel, kernelOf, type OutputTypes } from "./runtime/kernel.ts";
@@ -24,6 +25,15 @@ async function runnableFor(pipeline: Pipeline, plan: Plan, options: CompileOptio
   return (await import("./targets/hexagon/runnable.ts")).forHexagon(plan, options);
 }
 
+/** With `takes`, which lists the Inputs and Params, TypeScript checks the names and types given to `run` and `bind`. */
+export function compile<T extends ElementType, const X extends readonly Taken[]>(
+  output: Func<T>,
+  options: CompileOptions & LogOptions & { readonly takes: X },
+): Promise<Kernel<T, InputsFor<X>>>;
+export function compile<const Funcs extends readonly Func[], const X extends readonly Taken[]>(
+  outputs: Funcs,
+  options: CompileOptions & LogOptions & { readonly takes: X },
+): Promise<Kernel<TypesOf<Funcs>, InputsFor<X>>>;
 /** Compiles the pipeline that ends in one Func, or in several. Sizes are given when it runs. */
 export function compile<T extends ElementType>(
   output: Func<T>,
@@ -39,12 +49,13 @@ export function compile(
 ): Promise<Kernel<OutputTypes>>;
 export async function compile(
   outputs: Func | readonly Func[],
-  options: CompileOptions & LogOptions = {},
+  options: CompileOptions & LogOptions & { readonly takes?: unknown } = {},
 ): Promise<unknown> {
   warnOfIgnored("compile", arguments, 2);
-  checkCompileOptions("compile", options, [...compileOptionNames, "log", "tunedFor"]);
+  checkCompileOptions("compile", options, [...compileOptionNames, "log", "tunedFor", "takes"]);
   const several = Array.isArray(outputs);
   const pipeline = pipelineOf(outputs);
+  checkTaken(pipeline, options.takes);
   const usesLog = options.log !== undefined || options.tunedFor !== undefined;
   const logged = usesLog ? await (await import("./tuning/logged.ts")).loggedSchedule(pipeline, options) : undefined;
   const schedule = logged ?? options.schedule;

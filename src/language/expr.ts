@@ -4,6 +4,7 @@ import type { Expr as Node } from "../../ir/expr.ts";
 import type { ElementType } from "../../ir/types.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { describe, sketch } from "./describe.ts";
+import type { FamiliesOf, In } from "./families.ts";
 import { expressions } from "./handles.ts";
 import {
   bitPatterns,
@@ -31,105 +32,107 @@ export type TypeAlone<N extends number | bigint> = N extends bigint
 /** A value that a pipeline computes. It is immutable: every method gives a new expression. */
 export class Expr<out T extends ElementType = ElementType> {
   readonly type: T;
+  /** For TypeScript alone: which operators take this type. */
+  declare readonly families?: FamiliesOf<T>;
 
   constructor(node: Node) {
     this.type = node.type as T;
     expressions.set(this, node);
   }
 
-  add(other: Operand<T>): Expr<T> {
+  add(this: In<"numbers">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".add", arguments, 1);
     return new Expr(checkedBinary("add", numbers, this, other));
   }
 
-  sub(other: Operand<T>): Expr<T> {
+  sub(this: In<"numbers">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".sub", arguments, 1);
     return new Expr(checkedBinary("sub", numbers, this, other));
   }
 
-  mul(other: Operand<T>): Expr<T> {
+  mul(this: In<"numbers">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".mul", arguments, 1);
     return new Expr(checkedBinary("mul", numbers, this, other));
   }
 
   /** Euclidean for integers, and 0 for a zero divisor. */
-  div(other: Operand<T>): Expr<T> {
+  div(this: In<"numbers">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".div", arguments, 1);
     return new Expr(checkedBinary("div", numbers, this, other));
   }
 
   /** Never negative, and 0 for a zero divisor. */
-  mod(other: Operand<T>): Expr<T> {
+  mod(this: In<"integers">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".mod", arguments, 1);
     return new Expr(checkedBinary("mod", integers, this, other));
   }
 
-  neg(): Expr<T> {
+  neg(this: In<"numbers">): Expr<T> {
     warnOfIgnored(".neg", arguments, 0);
     return new Expr(checkedUnary("neg", numbers, this));
   }
 
-  and(other: Operand<T>): Expr<T> {
+  and(this: In<"bitPatterns">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".and", arguments, 1);
     return new Expr(checkedBinary("and", bitPatterns, this, other));
   }
 
-  or(other: Operand<T>): Expr<T> {
+  or(this: In<"bitPatterns">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".or", arguments, 1);
     return new Expr(checkedBinary("or", bitPatterns, this, other));
   }
 
-  xor(other: Operand<T>): Expr<T> {
+  xor(this: In<"bitPatterns">, other: Operand<T>): Expr<T> {
     warnOfIgnored(".xor", arguments, 1);
     return new Expr(checkedBinary("xor", bitPatterns, this, other));
   }
 
   /** Bitwise for integers, logical for `bool`. */
-  not(): Expr<T> {
+  not(this: In<"bitPatterns">): Expr<T> {
     warnOfIgnored(".not", arguments, 0);
     return new Expr(checkedUnary("not", bitPatterns, this));
   }
 
   /** The count is taken modulo the type's width. */
-  shl(count: Operand<T>): Expr<T> {
+  shl(this: In<"integers">, count: Operand<T>): Expr<T> {
     warnOfIgnored(".shl", arguments, 1);
     return new Expr(checkedBinary("shl", integers, this, count));
   }
 
   /** Arithmetic for signed types. The count is taken modulo the type's width. */
-  shr(count: Operand<T>): Expr<T> {
+  shr(this: In<"integers">, count: Operand<T>): Expr<T> {
     warnOfIgnored(".shr", arguments, 1);
     return new Expr(checkedBinary("shr", integers, this, count));
   }
 
-  lt(other: Operand<T>): Expr<"bool"> {
+  lt(this: In<"numbers">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".lt", arguments, 1);
     return new Expr(checkedBinary("lt", numbers, this, other));
   }
 
-  le(other: Operand<T>): Expr<"bool"> {
+  le(this: In<"numbers">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".le", arguments, 1);
     return new Expr(checkedBinary("le", numbers, this, other));
   }
 
-  gt(other: Operand<T>): Expr<"bool"> {
+  gt(this: In<"numbers">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".gt", arguments, 1);
     const [a, b] = operandsIn(numbers, [this, other], "gt");
     return new Expr(ir.lt(b, a));
   }
 
-  ge(other: Operand<T>): Expr<"bool"> {
+  ge(this: In<"numbers">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".ge", arguments, 1);
     const [a, b] = operandsIn(numbers, [this, other], "ge");
     return new Expr(ir.le(b, a));
   }
 
-  eq(other: Operand<T>): Expr<"bool"> {
+  eq(this: In<"computable">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".eq", arguments, 1);
     return new Expr(checkedBinary("eq", computable, this, other));
   }
 
-  ne(other: Operand<T>): Expr<"bool"> {
+  ne(this: In<"computable">, other: Operand<T>): Expr<"bool"> {
     warnOfIgnored(".ne", arguments, 1);
     return new Expr(checkedBinary("ne", computable, this, other));
   }

@@ -18,7 +18,8 @@ export interface Readable<T extends ElementType> {
   readonly rank: number;
 }
 
-export interface Input<T extends ElementType = ElementType> extends Readable<T> {
+/** No member uses `_Name`, so that one variable can hold Inputs of different names. */
+export interface Input<T extends ElementType = ElementType, _Name extends string = string> extends Readable<T> {
   /** The size of a dimension, known at run time. */
   extent(dimension: number): Expr<"i32">;
 }
@@ -44,7 +45,11 @@ export function requireRank(rank: number, owner: string): void {
 }
 
 /** A buffer given at run time. */
-export function Input<T extends ElementType>(name: string, type: T, rank: number): Input<T> {
+export function Input<T extends ElementType, Name extends string = string>(
+  name: Name,
+  type: T,
+  rank: number,
+): Input<T, Name> {
   warnOfIgnored("Input", arguments, 3);
   requireName(name, "Input");
   const owner = `Input ${quoted(name)}`;

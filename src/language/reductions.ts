@@ -7,6 +7,7 @@ import type { ElementType } from "../../ir/types.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { badArgument, reductionNames } from "./describe.ts";
 import { Expr, type TypeAlone } from "./expr.ts";
+import type { In } from "./families.ts";
 import { computable, type Family, numbers, operandsIn } from "./operands.ts";
 import { nestedDomains, type RDom } from "./variables.ts";
 
@@ -44,13 +45,13 @@ function reduce(op: ReduceOp, family: Family, rdoms: readonly unknown[], term: u
   return over.length === 0 ? checked : bind(op, over, checked);
 }
 
-interface Reduction {
-  <T extends ElementType>(over: RDom | readonly RDom[], term: Expr<T>): Expr<T>;
+interface Reduction<Term> {
+  <T extends ElementType>(over: RDom | readonly RDom[], term: Expr<T> & Term): Expr<T>;
   <N extends number | bigint>(over: RDom | readonly RDom[], term: N): Expr<TypeAlone<N>>;
 }
 
 const reduction =
-  (op: ReduceOp, family: Family): Reduction =>
+  <Term>(op: ReduceOp, family: Family): Reduction<Term> =>
   (...args: unknown[]): Expr<never> => {
     warnOfIgnored(reductionNames[op], args, 2);
     const [over, term] = args;
@@ -58,14 +59,14 @@ const reduction =
   };
 
 /** Adds `term` over one RDom or an array of them, the first innermost. An empty sum is 0. */
-export const sum = reduction("add", numbers);
+export const sum = reduction<In<"numbers">>("add", numbers);
 /** The least `term`, or the type's greatest value if there is none. */
-export const minimum = reduction("min", computable);
+export const minimum = reduction<In<"computable">>("min", computable);
 /** The greatest `term`, or the type's least value if there is none. */
-export const maximum = reduction("max", computable);
+export const maximum = reduction<In<"computable">>("max", computable);
 
 const search =
-  (op: "argmin" | "argmax"): ((over: RDom, term: Expr) => Expr<"i32">) =>
+  (op: "argmin" | "argmax"): ((over: RDom, term: Expr & In<"numbers">) => Expr<"i32">) =>
   (...args) => {
     warnOfIgnored(op, args, 2);
     const [over, term] = args;

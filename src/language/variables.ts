@@ -18,7 +18,7 @@ interface Named<Kind extends string, T extends ElementType> extends Expr<T> {
 
 export interface Var extends Named<"Var", "i32"> {}
 export interface RDom extends Named<"RDom", "i32"> {}
-export interface Param<T extends ElementType = ElementType> extends Named<"Param", T> {}
+export interface Param<T extends ElementType = ElementType, _Name extends string = string> extends Named<"Param", T> {}
 
 const named = <Kind extends string, T extends ElementType>(kind: Kind, node: Variable | ParamNode): Named<Kind, T> =>
   Object.freeze(Object.assign(new Expr<T>(node), { kind, name: node.name }));
@@ -52,7 +52,10 @@ export function RDom(name: string, ...bounds: unknown[]): RDom {
 }
 
 /** A scalar given at run time. */
-export function Param<T extends Exclude<ElementType, StorageType>>(name: string, type: T): Param<T> {
+export function Param<T extends Exclude<ElementType, StorageType>, Name extends string = string>(
+  name: Name,
+  type: T,
+): Param<T, Name> {
   warnOfIgnored("Param", arguments, 2);
   requireName(name, "Param");
   requireType(type, `Param ${quoted(name)}`);

@@ -11,6 +11,7 @@ import {
   Input,
   type IntegerType,
   i32,
+  type Kernel,
   max,
   min,
   Param,
@@ -21,6 +22,7 @@ import {
   select,
   sqrt,
   sum,
+  u4,
   u8,
   u32,
   Var,
@@ -86,3 +88,57 @@ sum(n, byte);
 Func("f", [k], 0);
 // @ts-expect-error
 n + 1;
+
+const nibble = Input("nibbles", u4, 1)(n);
+// @ts-expect-error
+nibble.add(1);
+// @ts-expect-error
+nibble.eq(1);
+// @ts-expect-error
+scale.shl(1);
+// @ts-expect-error
+scale.mod(2);
+// @ts-expect-error
+scale.xor(scale);
+// @ts-expect-error
+n.lt(1).neg();
+// @ts-expect-error
+abs(nibble);
+// @ts-expect-error
+max(nibble, 1);
+// @ts-expect-error
+clamp(nibble, 0, 1);
+// @ts-expect-error
+sum(k, nibble);
+
+// Where the type is not known for certain, every operator is allowed.
+export const shifted = <T extends ElementType>(e: Expr<T>): Expr<T> => clamp(abs(e.shl(1).xor(e)), 0, 9);
+export const untyped = (e: Expr, either: Expr<"i32" | "f32">): Expr[] => [e.add(1).shr(1), sum(k, e), either.mod(2)];
+export const widened: Expr[] = [nibble, scale, select(n.lt(1), nibble, nibble)];
+export const folded = [byte, byte].reduce((all, each) => all.add(each));
+
+const checked = await compile(dot, { takes: [a, w, Param("scale", f32)], schedule: tiled });
+const words = { data: signs, extents: [1, 1] };
+export const result: Int32Array = checked.bind({ w: words, scale: 1 }).run({ a: words }, [1, 1]).data;
+export const unchecked: Kernel<"i32"> = checked;
+// @ts-expect-error
+checked.run({ aa: words, w: words }, [1, 1]);
+// @ts-expect-error
+checked.bind({ W: words });
+// @ts-expect-error
+checked.bind({ w: words }).runAsync({ a: words, scael: 1 }, [1, 1]);
+// @ts-expect-error
+checked.bind({ w: { data: new Float32Array(1), extents: [1, 1] } });
+// @ts-expect-error
+(await compile([dot, differing], { takes: [a, w] })).bind({ v: words });
+
+(await compile(dot, { takes: [a, w, scale] })).bind({ w: words, scale: 1 });
+
+// Without `takes` no name is reported, because the type of `total` cannot show that it comes to read `w`.
+let total = a(n, 0);
+total = total.add(w(n, 0));
+(await compile(Func("total", [n], total))).bind({ w: words });
+export let source = a;
+source = w;
+export let factor = Param("first", f32);
+factor = Param("second", f32);
