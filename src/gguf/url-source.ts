@@ -108,11 +108,12 @@ export async function urlSource(url: URL, transfer: Transfer): Promise<ByteSourc
     if (range?.offset === 0) return rangedSource(endpoint, probe, range.size, transfer);
     return [partialContent, rangeNotSatisfiable].includes(probe.status) ? undefined : download(probe);
   };
-  const source = await retried(
-    endpoint.label,
-    transfer.signal,
-    async () => (await endpoint.request(rangeOf(0, probeBytes), fromProbe)) ?? endpoint.request(undefined, download),
-  );
+  // Node 20 answers a range of a blob: URL one byte short. A browser's may be a file on disk, so it is read by ranges.
+  const takesRanges = url.protocol !== "blob:" || globalThis.process?.versions?.node === undefined;
+  const source = await retried(endpoint.label, transfer.signal, async () => {
+    const probed = takesRanges ? await endpoint.request(rangeOf(0, probeBytes), fromProbe) : undefined;
+    return probed ?? endpoint.request(undefined, download);
+  });
   const folder = url.pathname.slice(0, url.pathname.lastIndexOf("/") + 1);
   const sibling = (fileName: string): Promise<ByteSource> =>
     urlSource(Object.assign(new URL(url), { pathname: folder + fileName }), transfer);

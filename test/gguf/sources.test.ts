@@ -52,6 +52,12 @@ describe("local sources", () => {
     }
   });
 
+  test("a blob: or data: URL", async () => {
+    const address = URL.createObjectURL(new Blob([file]));
+    onTestFinished(() => URL.revokeObjectURL(address));
+    for (const url of [address, `data:;base64,${file.toString("base64")}`]) await expectTensors(await openGguf(url));
+  });
+
   test("a tensor is the caller's own, and outlives the model", async () => {
     const model = await openGguf(file);
     const first = await model.tensor("small");
