@@ -164,3 +164,6 @@ export function loopExtents(steps: readonly LoopStep[], roots: LoopExtents): Loo
   }
   return extents;
 }
+
+/** Whether any Func is sent to another processor. */
+export const usesDevice = ({ funcs }: Plan): boolean => funcs.some(({ device }) => device !== undefined);

@@ -10,8 +10,6 @@ export interface Evaluated {
   readonly schedule: bitloom.Schedule;
 }
 
-const registerBytes: Readonly<Record<Target, number>> = { wasm: 16, hexagon: 128, c: 32 };
-
 /** Fills a typed array with the same noise every time. */
 function noise<A extends Uint8Array | Uint32Array>(data: A): A {
   for (let i = 0; i < data.length; i++)
@@ -34,7 +32,7 @@ export class Program {
   }
 
   evaluate(target: Target): Evaluated {
-    const scope = { ...bitloom, noise, registerBytes: registerBytes[target] };
+    const scope = { ...bitloom, noise, registerBytes: bitloom.describeTarget(target).vectorBytes };
     const { algorithm, schedule } = this.sources;
     const ending = '}, { output, inputs, extents, constant: typeof constant === "undefined" ? [] : constant }] }';
     const body = `"use strict"; {\n${algorithm}\n;return [(s) => {\n${schedule}\n${ending}`;

@@ -38,3 +38,5 @@ export type { CompileOptions } from "./runtime/options.ts";
 export type { Tensor } from "./runtime/tensor.ts";
 export { parseSchedule, printSchedule, schedule } from "./schedule/schedule.ts";
 export type { FuncSchedule, LoopSchedule, ScheduleBuilder } from "./schedule/types.ts";
+export { describeTarget, resolveTarget } from "./targets/describe.ts";
+export type { TargetDescription } from "./targets/description.ts";

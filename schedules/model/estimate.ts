@@ -2,9 +2,10 @@
 import { lower, passesFor } from "../../ir/lower/lower.ts";
 import type { Pass } from "../../ir/lower/pass.ts";
 import type { Plan } from "../../ir/plan.ts";
+import { usesDevice } from "../../ir/plan.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Activity, analyse } from "./analyse.ts";
-import type { Target } from "./machine.ts";
+import type { CostTarget } from "./machine.ts";
 import { Point } from "./point.ts";
 import { type Cost, price } from "./price.ts";
 import { steadyState } from "./steady.ts";
@@ -17,7 +18,7 @@ export interface Estimate extends Cost {
   readonly instructions: number;
 }
 
-function estimateOf(program: Program, target: Target, workload: Workload, rough = false): Estimate {
+function estimateOf(program: Program, target: CostTarget, workload: Workload, rough = false): Estimate {
   const counts = target.countInstructions(program, rough);
   const activities = analyse(program, counts, workload, target.machine.caches);
   const instructions = [...counts.bodies.values()].flat().reduce((total, { uses }) => total + (uses.issue ?? 0), 0);
@@ -25,7 +26,7 @@ function estimateOf(program: Program, target: Target, workload: Workload, rough 
 }
 
 /** Takes the offloaded part of a plan from `onDsp`, an estimate of all of it there, and the rest from `onHost`. */
-function joined(onHost: Estimate, host: Target, onDsp: Estimate, dsp: Target, { threads }: Workload): Estimate {
+function joined(onHost: Estimate, host: CostTarget, onDsp: Estimate, dsp: CostTarget, { threads }: Workload): Estimate {
   const activities = onHost.activities.filter(({ offloaded }) => !offloaded);
   const here = price(activities, host.machine, threads);
   const there = price(
@@ -45,18 +46,17 @@ function joined(onHost: Estimate, host: Target, onDsp: Estimate, dsp: Target, { 
   };
 }
 
-const dspFor = ({ funcs }: Plan, { dsp }: Target): Target | undefined =>
-  funcs.some(({ device }) => device) ? dsp : undefined;
+const dspFor = (plan: Plan, { dsp }: CostTarget): CostTarget | undefined => (usesDevice(plan) ? dsp : undefined);
 
 /** The very code that `compile` would make. */
-export function programFor(plan: Plan, target: Target): Program {
+export function programFor(plan: Plan, target: CostTarget): Program {
   const dsp = dspFor(plan, target);
   return lower(plan, dsp ? { ...target.traits, offload: dsp.traits } : target.traits);
 }
 
 export function estimate(
   plan: Plan,
-  target: Target,
+  target: CostTarget,
   workload: Workload,
   rough = false,
   program = programFor(plan, target),
@@ -66,7 +66,7 @@ export function estimate(
 }
 
 /** Several times quicker, since it leaves out the code for edges. It takes every kept Func to be computed already. */
-export function sketch(plan: Plan, target: Target, workload: Workload): Estimate {
+export function sketch(plan: Plan, target: CostTarget, workload: Workload): Estimate {
   const run: Pass["run"] = ({ body, signature }) => ({
     body: steadyState(body, new Point(argumentValues(signature.arguments, workload, () => false))),
   });

@@ -44,13 +44,13 @@ export interface UnitRates {
   readonly bankTurn: number;
 }
 
-export interface Target {
+export interface CostTarget {
   readonly machine: MachineProfile;
   readonly traits: TargetTraits;
   /** How many vector registers a loop can keep its values in. */
   readonly vectorRegisters: number;
   /** Where `hexagon()` sends a Func. Its machine's `call` is a round trip from this one. */
-  readonly dsp?: Target;
+  readonly dsp?: CostTarget;
   /** With `rough`, it may bound what would take long to work out. */
   readonly countInstructions: (program: Program, rough: boolean) => InstructionCounts;
 }

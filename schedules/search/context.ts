@@ -1,5 +1,5 @@
 /** What the parts that design one candidate share. */
-import type { Target } from "../model/machine.ts";
+import type { CostTarget } from "../model/machine.ts";
 import type { Decider, Style } from "./decisions.ts";
 import type { Spans } from "./motion.ts";
 import type { Roles } from "./roles.ts";
@@ -7,7 +7,7 @@ import type { Axis, Node, Stage, Structure } from "./structure.ts";
 
 export interface Context {
   readonly structure: Structure;
-  readonly target: Target;
+  readonly target: CostTarget;
   readonly decider: Decider;
   readonly style: Style;
   readonly roles: Roles;

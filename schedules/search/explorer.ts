@@ -2,7 +2,7 @@
 import { ScheduleError } from "../../ir/errors.ts";
 import type { Schedule } from "../../ir/schedule.ts";
 import { type Estimate, estimate, sketch } from "../model/estimate.ts";
-import type { Target } from "../model/machine.ts";
+import type { CostTarget } from "../model/machine.ts";
 import type { Cost } from "../model/price.ts";
 import { resolve } from "../resolve.ts";
 import { type Choices, type Decision, decisionKinds } from "./decisions.ts";
@@ -45,7 +45,7 @@ const ampleBodies = [32, 128];
  * The model's time, with a margin where it is least sure: long bodies, in which an engine orders and spills as it
  * likes. Those are also the slowest to compile, and leave the longest tails at other sizes.
  */
-export function cautious({ seconds, terms, activities }: Estimate, { machine }: Target): number {
+export function cautious({ seconds, terms, activities }: Estimate, { machine }: CostTarget): number {
   if (!machine.outOfOrder) return seconds;
   let [issued, doublings] = [0, 0];
   for (const { work, runs } of activities) {

@@ -2,14 +2,14 @@
 import { limits } from "../../ir/limits.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Program } from "../../ir/program.ts";
-import type { Target } from "../model/machine.ts";
+import type { CostTarget } from "../model/machine.ts";
 import { Point } from "../model/point.ts";
 import { argumentValues, type Workload } from "../model/workload.ts";
 
 export interface Problem {
   readonly pipeline: Pipeline;
   readonly workload: Workload;
-  readonly target: Target;
+  readonly target: CostTarget;
   /** Whether it may use `storeIn`, `dma` and `async`. What fits at the workload's sizes may not at larger ones. */
   readonly onChip?: boolean;
   /** Whether it may use `matrixUnit`, which is approximate. */

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { Command } from "commander";
-import { type EmitOptions, emit, emitTargets } from "../emit/emit.ts";
+import { type EmitOptions, emit } from "../emit/emit.ts";
 import { dspFlag, scheduleFlag, targetFlag, vectorFloatsFlag } from "./flags.ts";
 import { refuseToOverwrite, writeOutput } from "./output-file.ts";
 import { loadPipelineModule } from "./pipeline-module.ts";
@@ -27,7 +27,7 @@ export function buildCommand(): Command {
     .description("compile a pipeline to files that run without bitloom")
     .argument("<pipeline>", "a module that exports `output`, and optionally `schedule`")
     .addOption(scheduleFlag())
-    .addOption(targetFlag("what to emit", emitTargets))
+    .addOption(targetFlag("what to emit", "emit"))
     .addOption(dspFlag())
     .addOption(vectorFloatsFlag())
     .option("--name <name>", "of the files and the function (default: the output's name)")

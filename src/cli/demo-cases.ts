@@ -1,14 +1,17 @@
 /** What the demo compiles and runs. */
+
 import type { Func, Schedule, Tensor } from "../core.ts";
 import type { GgufModel, GgufTensorInfo } from "../gguf/open.ts";
 import { binaryPipeline } from "../kernels/binary/pipeline.ts";
 import { randomBytes, randomFloats, randomWords } from "../random.ts";
+import { describeTarget } from "../targets/describe.ts";
+import type { TargetName } from "../targets/registry.ts";
 import { ggmlFormats } from "../weights/ggml-formats.ts";
 import { checkedMatrix, type WeightMatrix } from "../weights/matrix.ts";
 import { linearPipeline } from "../weights/pipeline.ts";
 import { printable } from "./table.ts";
 
-type Target = "wasm" | "hexagon";
+type Target = TargetName<"pricing">;
 type Inputs = Readonly<Record<string, Tensor | number>>;
 
 export interface Case {
@@ -24,11 +27,11 @@ export interface Case {
 }
 
 const size = 4096;
-/** The simulator is slower than the host. */
-const rowsOn = { wasm: size, hexagon: 256 };
+/** A simulator is slower than the host. */
+const rowsOn = (target: Target): number => (describeTarget(target).modelled ? 256 : size);
 
 export function binaryCase(tokens: number, target: Target): Case {
-  const [words, rows] = [size / 32, rowsOn[target]];
+  const [words, rows] = [size / 32, rowsOn(target)];
   const rowsOfBits = (count: number): Tensor => ({ data: randomWords(words * count, count), extents: [words, count] });
   const [bound, given] = [{ weights: rowsOfBits(rows), bits: size }, { signs: rowsOfBits(tokens) }];
   return { name: "binary", target, ...binaryPipeline({ target }), inputs: size, rows, tokens, bound, given };
@@ -44,9 +47,9 @@ function linearCase(name: string, matrix: WeightMatrix, tokens: number, target: 
 
 export function ternaryCase(tokens: number, target: Target): Case {
   // A TQ2_0 block is 256 codes of 0, 1 or 2 and then an f16 scale, here a quarter.
-  const data = randomBytes((66 * size * rowsOn[target]) / 256, 1).map((codes) => codes & ~((codes & 0x55) << 1));
+  const data = randomBytes((66 * size * rowsOn(target)) / 256, 1).map((codes) => codes & ~((codes & 0x55) << 1));
   for (let scale = 64; scale < data.length; scale += 66) data.set([0, 0x34], scale);
-  return linearCase("ternary lookup", { type: "TQ2_0", extents: [size, rowsOn[target]], data }, tokens, target);
+  return linearCase("ternary lookup", { type: "TQ2_0", extents: [size, rowsOn(target)], data }, tokens, target);
 }
 
 export const isMatrix = ({ extents }: GgufTensorInfo): boolean => extents.length === 2 && !extents.includes(0);

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { BitloomError, type CompileOptions, compile, type Kernel } from "../core.ts";
 import { openGguf } from "../gguf/open.ts";
+import { describeTarget } from "../targets/describe.ts";
 import { binaryCase, type Case, canRun, casesOf, isMatrix, ternaryCase } from "./demo-cases.ts";
 import { printable } from "./table.ts";
 
@@ -19,7 +20,7 @@ async function bound({ output, bound }: Case, options: CompileOptions): Promise<
 
 /** Billions of multiply-adds a second, in the fastest of several calls. On Hexagon, multiply-adds a packet. */
 function rateOf(kernel: Kernel, { target, given, inputs }: Case, [rows, tokens]: readonly number[]): number {
-  if (target === "hexagon") return (inputs * rows * tokens) / (kernel.profile.packets ?? Number.NaN);
+  if (describeTarget(target).modelled) return (inputs * rows * tokens) / (kernel.profile.packets ?? Number.NaN);
   let fastest = Infinity;
   for (const end = performance.now() + 1000 * secondsToTime; performance.now() < end; ) {
     const start = performance.now();

@@ -5,8 +5,9 @@ import { allocationsOf } from "../explain/allocations.ts";
 import { exampleEvaluator, profileExample } from "../explain/example-run.ts";
 import { explainWithProgram } from "../explain/explain.ts";
 import { reportPage } from "../explain/page.ts";
-import { dspChoiceOf } from "../runtime/options.ts";
 import { printSchedule } from "../schedule/schedule.ts";
+import { machineOptionsOf } from "../targets/options.ts";
+import type { TargetName } from "../targets/registry.ts";
 import { cornerFlag, dspFlag, scheduleFlag, targetFlag, vectorFloatsFlag } from "./flags.ts";
 import { refuseToOverwrite, writeOutput } from "./output-file.ts";
 import { loadPipelineModule, type PipelineModule } from "./pipeline-module.ts";
@@ -14,11 +15,11 @@ import { loadPipelineModule, type PipelineModule } from "./pipeline-module.ts";
 interface Options extends DspChoice {
   readonly schedule?: string;
   readonly out?: string;
-  readonly target: "wasm" | "hexagon";
+  readonly target: TargetName<"explain">;
 }
 
 async function pageFor({ output, schedule, example }: PipelineModule, given: Options): Promise<string> {
-  const options = { ...dspChoiceOf(given), schedule, target: given.target };
+  const options = { ...machineOptionsOf(given), schedule, target: given.target };
   const { explanation, program } = await explainWithProgram(output, options);
   const profile = example && (await profileExample(output, options, example));
   return reportPage({
@@ -41,7 +42,7 @@ export function explainCommand(): Command {
       "a module that exports `output`, and optionally `schedule`, `inputs`, `extents`, `constant`",
     )
     .addOption(scheduleFlag())
-    .addOption(targetFlag("what to compile for"))
+    .addOption(targetFlag("what to compile for", "explain"))
     .addOption(dspFlag())
     .addOption(cornerFlag())
     .addOption(vectorFloatsFlag())

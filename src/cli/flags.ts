@@ -1,6 +1,10 @@
 /** Flags that several commands have. */
+
 import { InvalidArgumentError, Option } from "commander";
 import { corners, machines } from "../../backends/hexagon/versions.ts";
+import { targetNames } from "../targets/lookup.ts";
+import { defaultTarget } from "../targets/registry.ts";
+import type { Ability } from "../targets/target.ts";
 
 /** Only the spelling is checked here. Whatever takes the option knows its range. */
 export function number(text: string): number {
@@ -8,8 +12,8 @@ export function number(text: string): number {
   return Number(text);
 }
 
-export const targetFlag = (meaning: string, targets: readonly string[] = ["wasm", "hexagon"]): Option =>
-  new Option("--target <target>", meaning).choices(targets).default("wasm");
+export const targetFlag = (meaning: string, ability: Ability): Option =>
+  new Option("--target <target>", meaning).choices(targetNames(ability)).default(defaultTarget.name);
 
 export const scheduleFlag = (): Option =>
   new Option("--schedule <file>", "a schedule saved as JSON, in place of the module's own");

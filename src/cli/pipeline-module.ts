@@ -1,4 +1,5 @@
 /** Loads the files that name a pipeline and its schedule on the command line. */
+
 import { readFile, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -10,6 +11,7 @@ import { definitionOf } from "../language/handles.ts";
 import { described, isRecord, listed, reasonOf } from "../runtime/describe.ts";
 import { decodeText } from "../runtime/text.ts";
 import { parseSchedule } from "../schedule/schedule.ts";
+import { targetNamed } from "../targets/lookup.ts";
 
 export interface PipelineModule {
   readonly output: Func | readonly Func[];
@@ -77,7 +79,8 @@ function exampleOf(path: string, { inputs, extents, constant = [] }: Exports): E
 }
 
 function scheduleOf(path: string, exports: Exports, target: string | undefined): Schedule | undefined {
-  const name = target === "hexagon" && exports.hexagon !== undefined ? "hexagon" : "schedule";
+  const { scheduleExport } = targetNamed(target);
+  const name = scheduleExport && exports[scheduleExport] !== undefined ? scheduleExport : "schedule";
   if (exports[name] === undefined || isRecord(exports[name])) return exports[name] as Schedule | undefined;
   throw wrongExport(path, `\`${name}\``, "the result of schedule(recipe)", exports[name]);
 }

@@ -85,7 +85,7 @@ export function tuneCommand(): Command {
       "<pipeline>",
       "a module that exports `output`, `inputs`, `extents`, and optionally `constant`, `schedule`",
     )
-    .addOption(targetFlag("what to tune for"))
+    .addOption(targetFlag("what to tune for", "pricing"))
     .addOption(dspFlag())
     .addOption(cornerFlag())
     .addOption(vectorFloatsFlag())

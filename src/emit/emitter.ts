@@ -1,6 +1,6 @@
-import type { Dsp } from "../../backends/hexagon/versions.ts";
 import { quoted, ScheduleError } from "../../ir/errors.ts";
 import type { Plan } from "../../ir/plan.ts";
+import type { EmitOptions } from "./emit.ts";
 
 /** From file names to contents. Only a `.wasm` file is bytes. */
 export type EmittedFiles = Record<string, string | Uint8Array<ArrayBuffer>>;
@@ -11,13 +11,9 @@ export interface EmitRequest {
   readonly name: string;
   /** Whether `emit` was given an array of outputs. */
   readonly several: boolean;
-  /** False only for wasm. */
-  readonly simd: boolean;
-  readonly dsp: Dsp;
+  /** As `emit` was given them, and checked. */
+  readonly options: EmitOptions;
 }
-
-/** One target's half of `emit`. */
-export type Emitter = (request: EmitRequest) => Promise<EmittedFiles>;
 
 /** For a target whose files hold no simulator and no DSP code. */
 export function refuseOffloading({ funcs }: Plan, target: string): void {

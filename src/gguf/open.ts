@@ -1,6 +1,5 @@
 import { InputError, quoted } from "../../ir/errors.ts";
-import { checkOptionNames } from "../runtime/describe.ts";
-import { badOption } from "../runtime/options.ts";
+import { badOption, checkOptionNames } from "../runtime/describe.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import type { Header } from "./header.ts";
 import { type GgufSource, locate } from "./locate.ts";

@@ -1,6 +1,5 @@
 import { InputError, quoted } from "../../ir/errors.ts";
-import { described, isRecord, listed } from "../runtime/describe.ts";
-import { badOption } from "../runtime/options.ts";
+import { badOption, described, isRecord, listed } from "../runtime/describe.ts";
 import { warnOfIgnored, warnOnce } from "../runtime/warnings.ts";
 import type { Progress } from "./progress.ts";
 

@@ -1,17 +1,17 @@
 /** Layers of one kind share their compiled kernels, so only the first pays for compiling. */
+
 import type { CompileOptions } from "../core.ts";
-import { checkCompileOptions, dspChoiceOf, dspOptionNames } from "../runtime/options.ts";
+import { checkCompileOptions, machineOptionsOf, targetOptionNames } from "../targets/options.ts";
+import type { MachineOptions } from "../targets/registry.ts";
+import { defaultTarget } from "../targets/registry.ts";
 
 /** The options of `compile` that a library layer takes. */
-export type LayerOptions = Pick<
-  CompileOptions,
-  "target" | "threads" | "relaxedSimd" | "dsp" | "corner" | "vectorFloats"
->;
+export type LayerOptions = MachineOptions & Pick<CompileOptions, "target" | "threads">;
 
 export function checkedLayerOptions(call: string, options: LayerOptions): LayerOptions {
-  checkCompileOptions(call, options, ["target", "threads", "relaxedSimd", ...dspOptionNames]);
-  const { target = "wasm", threads, relaxedSimd = true } = options;
-  return { ...dspChoiceOf(options), target, threads, relaxedSimd };
+  checkCompileOptions(call, options, ["target", "threads", ...targetOptionNames("machine")]);
+  const { target = defaultTarget.name, threads, relaxedSimd = true } = options;
+  return { ...machineOptionsOf(options), target, threads, relaxedSimd };
 }
 
 export function oncePer<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {

@@ -1,8 +1,7 @@
 /** The option `takes` of `compile`, from which TypeScript learns the names and types of a kernel's inputs. */
 import { InputError } from "../../ir/errors.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
-import { listed } from "../runtime/describe.ts";
-import { badOption } from "../runtime/options.ts";
+import { badOption, listed } from "../runtime/describe.ts";
 import type { Tensor } from "../runtime/tensor.ts";
 import { definitionOf, exprOf } from "./handles.ts";
 import type { Input } from "./input.ts";

@@ -3,8 +3,7 @@ import type { GgufSource } from "../gguf/locate.ts";
 import { openGguf } from "../gguf/open.ts";
 import { type GgufOptions, ggufOptionNames, lenientOptions } from "../gguf/options.ts";
 import { checkedLayerOptions, type LayerOptions } from "../kernels/shared-kernels.ts";
-import { checkOptionNames, described } from "../runtime/describe.ts";
-import { badOption } from "../runtime/options.ts";
+import { badOption, checkOptionNames, described } from "../runtime/describe.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { KvCache } from "./cache.ts";
 import {

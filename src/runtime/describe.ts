@@ -31,6 +31,9 @@ export const reasonOf = (error: unknown): string => (error instanceof Error ? er
 export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
+export const badOption = (name: string, needs: string, value: unknown): InputError =>
+  new InputError("bad-option", `The option "${name}" must be ${needs}, not ${described(value)}.`);
+
 /** Refuses anything but an object whose keys are among `known`. */
 export function checkOptionNames(call: string, options: unknown, known: readonly string[]): void {
   if (!isRecord(options)) {

@@ -1,6 +1,6 @@
-import { dspFor } from "../../backends/hexagon/versions.ts";
 import { InputError } from "../../ir/errors.ts";
 import { requirements } from "../../ir/lower/nest/loop-nest.ts";
+import { usesDevice } from "../../ir/plan.ts";
 import { emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { estimate } from "../../schedules/model/estimate.ts";
 import { resolve } from "../../schedules/resolve.ts";
@@ -13,12 +13,14 @@ import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { printSchedule, schedule } from "../schedule/schedule.ts";
+import { targetFor } from "../targets/lookup.ts";
+import type { TargetName } from "../targets/registry.ts";
+import { costTargetFor } from "./cost-model.ts";
 import { checkLoggedSchedule, openLog } from "./log.ts";
 import { type AutotuneOptions, checkAutotuneOptions, type Tuned } from "./options.ts";
 import { predictionOf, requireRunnable } from "./predict.ts";
 import { isEmpty, workloadOf } from "./sample.ts";
 import { Session } from "./session.ts";
-import { targetFor } from "./targets.ts";
 
 /** Refuses a sample that the pipeline cannot run on, as `run` would. */
 export async function problemFor(outputs: Func | readonly Func[], options: AutotuneOptions): Promise<Problem> {
@@ -36,7 +38,8 @@ export async function problemFor(outputs: Func | readonly Func[], options: Autot
     requireRunnable(requirements(resolve(pipeline, emptySchedule)), workload);
   }
   const { onChip, matrixUnit } = options;
-  return { pipeline, workload, target: await targetFor(options), onChip, matrixUnit };
+  const offloads = options.offload || (!!options.schedule && usesDevice(resolve(pipeline, options.schedule)));
+  return { pipeline, workload, target: await costTargetFor(options, offloads), onChip, matrixUnit };
 }
 
 function warnOf(faults: Tuned["faults"]): void {
@@ -54,7 +57,8 @@ export async function tuneProblem(
   start: number,
 ): Promise<Tuned> {
   const log = options.log === undefined ? undefined : await openLog(options.log);
-  const session = new Session(outputs, problem, options, start, log);
+  const target = (await targetFor(options, "pricing")).name as TargetName<"pricing">;
+  const session = new Session(outputs, problem, { ...options, target }, start, log);
   const { explorer, trials, faults } = session;
   try {
     if (options.schedule) await explorer.add(options.schedule);
@@ -88,12 +92,14 @@ async function offloaded(
   tuned: Tuned,
 ): Promise<Tuned> {
   const quiet = { offload: false, measure: 0, log: undefined, onProgress: undefined };
-  const forDsp = await autotune(outputs, { ...options, ...quiet, target: "hexagon" });
-  const { pipeline, workload } = problem;
-  const target = { ...problem.target, dsp: (await import("./hexagon-target.ts")).offloadTarget(dspFor(options)) };
-  const chosen = withOffloads(tuned.schedule, forDsp.schedule, { pipeline, workload, target });
+  const target = (await targetFor(options, "pricing")).pricing.offload?.target.name as TargetName<"pricing">;
+  const forDsp = await autotune(outputs, { ...options, ...quiet, target });
+  const chosen = withOffloads(tuned.schedule, forDsp.schedule, problem);
   if (chosen === tuned.schedule) return tuned;
-  const prediction = predictionOf(estimate(resolve(pipeline, chosen), target, workload), options);
+  const prediction = predictionOf(
+    estimate(resolve(problem.pipeline, chosen), problem.target, problem.workload),
+    options,
+  );
   return { ...tuned, schedule: schedule(chosen, () => {}), prediction };
 }
 

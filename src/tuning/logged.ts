@@ -1,13 +1,14 @@
 /** Takes a schedule from a tuning log. Nothing is measured or searched. */
-import { type DspChoice, dspFor, modelName } from "../../backends/hexagon/versions.ts";
+
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Schedule } from "../../ir/schedule.ts";
-import { badOption, type CompileOptions } from "../runtime/options.ts";
+import { badOption } from "../runtime/describe.ts";
+import type { CompileOptions } from "../runtime/options.ts";
+import { targetFor, threadsFor } from "../targets/lookup.ts";
+import type { MachineOptions } from "../targets/registry.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";
 import { checkLoggedSchedule, checkLogOption, keyText, type LogEntry, openLog, type TuningLog } from "./log.ts";
-import { machineName } from "./profile.ts";
 import { mergedTrials, ranked, switchFor } from "./results.ts";
-import { threadsFor } from "./sample.ts";
 
 export interface LogOptions {
   /** A tuning log. If it has trials of this pipeline on this target, the fastest takes the place of `schedule`. */
@@ -22,9 +23,9 @@ function distance(extents: readonly number[], wanted: readonly number[] = []): n
 
 export async function loggedSchedule(
   pipeline: Pipeline,
-  options: LogOptions & DspChoice & Pick<CompileOptions, "target" | "threads">,
+  options: LogOptions & MachineOptions & Pick<CompileOptions, "target" | "threads">,
 ): Promise<Schedule | undefined> {
-  const { log, tunedFor, target = "wasm" } = options;
+  const { log, tunedFor } = options;
   checkLogOption(log);
   const wanted = Array.isArray(tunedFor) ? tunedFor.flat() : undefined;
   if (tunedFor !== undefined && (log === undefined || !wanted?.every((n) => Number.isInteger(n) && n >= 0))) {
@@ -32,7 +33,8 @@ export async function loggedSchedule(
   }
   if (log === undefined) return undefined;
   const [name, threads] = [pipelineFingerprint(pipeline), await threadsFor(options)];
-  const machine = target === "hexagon" ? modelName(dspFor(options)) : await machineName();
+  const { name: target, pricing } = await targetFor(options, "run");
+  const machine = await pricing?.machineName(options);
   // Another version of Hexagon may lack the units that a schedule uses, or the room for it.
   const applies = (entry: LogEntry): boolean =>
     entry.pipeline === name && entry.target === target && (entry.machine === machine || !switchFor(entry.schedule));

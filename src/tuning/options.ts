@@ -1,7 +1,6 @@
-import { dspFor } from "../../backends/hexagon/versions.ts";
-import { ScheduleError } from "../../ir/errors.ts";
 import type { Schedule } from "../../ir/schedule.ts";
-import { badOption, checkCompileOptions } from "../runtime/options.ts";
+import { badOption } from "../runtime/describe.ts";
+import { checkCompileOptions, targetOptionNames } from "../targets/options.ts";
 import { checkLogOption, type TuningLog } from "./log.ts";
 import type { Prediction } from "./predict.ts";
 import type { Trial } from "./results.ts";
@@ -46,11 +45,9 @@ export interface Tuned {
   readonly faults: readonly { readonly schedule: Schedule; readonly fault: string }[];
 }
 
-const targetOfSwitch = { offload: "wasm", onChip: "hexagon", matrixUnit: "hexagon" } as const;
-
 export function checkAutotuneOptions(options: AutotuneOptions): void {
-  const own = ["measure", "seed", "seconds", "signal", "onProgress", "log", ...Object.keys(targetOfSwitch)];
-  checkCompileOptions("autotune", options, [...sampleOptionNames, ...own]);
+  const own = ["measure", "seed", "seconds", "signal", "onProgress", "log", ...targetOptionNames("autotune")];
+  checkCompileOptions("autotune", options, [...sampleOptionNames(), ...own], "pricing");
   const { measure = 0, seed = 0, seconds = 1, signal, onProgress, log } = options;
   if (!Number.isSafeInteger(measure) || measure < 0) throw badOption("measure", "a whole number from 0", measure);
   if (!Number.isSafeInteger(seed)) throw badOption("seed", "a whole number", seed);
@@ -59,15 +56,4 @@ export function checkAutotuneOptions(options: AutotuneOptions): void {
   if (onProgress !== undefined && typeof onProgress !== "function")
     throw badOption("onProgress", "a function", onProgress);
   checkLogOption(log);
-  for (const [name, target] of Object.entries(targetOfSwitch)) {
-    const value = options[name as keyof typeof targetOfSwitch] ?? false;
-    if (typeof value !== "boolean") throw badOption(name, "true or false", value);
-    if (value && (options.target ?? "wasm") !== target)
-      throw badOption(name, `false unless the target is "${target}"`, value);
-  }
-  const { machine } = dspFor(options);
-  if (options.matrixUnit && machine.tileProductSeconds === undefined) {
-    const why = `The option "matrixUnit" is set, but Hexagon ${machine.name} has no matrix unit.`;
-    throw new ScheduleError("missing-feature", `${why}\nTry: dsp: "v73" or later`);
-  }
 }

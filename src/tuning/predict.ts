@@ -1,4 +1,5 @@
 import { caveatFor, dspFor } from "../../backends/hexagon/versions.ts";
+import { usesDevice } from "../../ir/plan.ts";
 import type { Program } from "../../ir/program.ts";
 import { estimate, programFor } from "../../schedules/model/estimate.ts";
 import { Point } from "../../schedules/model/point.ts";
@@ -7,10 +8,10 @@ import { argumentValues, type Workload } from "../../schedules/model/workload.ts
 import { resolve } from "../../schedules/resolve.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
-import { checkCompileOptions } from "../runtime/options.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
+import { checkCompileOptions } from "../targets/options.ts";
+import { costTargetFor } from "./cost-model.ts";
 import { isEmpty, type SampleOptions, sampleOptionNames, workloadOf } from "./sample.ts";
-import { targetFor } from "./targets.ts";
 
 export type PredictOptions = SampleOptions;
 
@@ -38,11 +39,11 @@ export function requireRunnable(program: Pick<Program, "arguments" | "checks">, 
 /** The time of a schedule by the analytic model. The pipeline is not run, and no tensor's contents are read. */
 export async function predict(outputs: Func | readonly Func[], options: PredictOptions): Promise<Prediction> {
   warnOfIgnored("predict", arguments, 2);
-  checkCompileOptions("predict", options, sampleOptionNames);
+  checkCompileOptions("predict", options, sampleOptionNames(), "pricing");
   const pipeline = pipelineOf(outputs);
   const plan = resolve(pipeline, options.schedule);
   const given = await workloadOf(pipeline, options, Array.isArray(outputs));
-  const target = await targetFor(options);
+  const target = await costTargetFor(options, usesDevice(plan));
   const program = programFor(plan, target);
   const constant = options.constant ? given.constant : new Set(program.precomputed.flatMap(({ reads }) => reads));
   const workload = { ...given, constant };

@@ -1,4 +1,5 @@
 /** This machine's profile: measured once, and then read from the user's cache folder or the page's storage. */
+
 import { units } from "../../ir/instruction-counts.ts";
 import type { MachineProfile } from "../../schedules/model/machine.ts";
 import { userCacheFolder } from "../cache/store.ts";
@@ -6,7 +7,10 @@ import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
-import { warnOfIgnored, warnOnce } from "../runtime/warnings.ts";
+import { machineOptionsOf } from "../targets/options.ts";
+import type { MachineOptions, TargetName } from "../targets/registry.ts";
+import { defaultTarget } from "../targets/registry.ts";
+import type { Target, TargetThat } from "../targets/target.ts";
 import { fingerprint } from "./fingerprint.ts";
 
 const stamp = { format: "bitloom-machine", version: 1 } as const;
@@ -15,15 +19,6 @@ const stamp = { format: "bitloom-machine", version: 1 } as const;
 export interface Shelf {
   read(): Promise<string | null>;
   write(text: string): Promise<void>;
-}
-
-/** The processor and the engine. A stored profile or a logged time holds only where this is the same. */
-export async function machineName(): Promise<string> {
-  const { cores } = await host();
-  if (!inNode) return `${globalThis.navigator?.userAgent ?? "unknown"}, ${cores} cores`;
-  const os = await builtIn<typeof import("node:os")>("os");
-  const engine = `V8 ${process.versions.v8.split(".").slice(0, 2).join(".")}`;
-  return `${os.cpus()[0]?.model.trim() ?? os.arch()}, ${cores} cores, ${engine}`;
 }
 
 export async function fileShelf(folder: string, file: string): Promise<Shelf> {
@@ -84,26 +79,29 @@ export async function profileOn(
   return profile;
 }
 
-let known: Promise<MachineProfile> | undefined;
+/** By the machine's name. */
+const known = new Map<string, Promise<MachineProfile>>();
 
-async function load(refresh: boolean): Promise<MachineProfile> {
-  const name = await machineName();
+async function load(target: Target, options: MachineOptions, name: string, refresh: boolean): Promise<MachineProfile> {
+  const choice = { ...machineOptionsOf(options), target: target.name as TargetName<"run"> };
   const measure = async (): Promise<MachineProfile> =>
-    (await import("./calibrate.ts")).calibrate(name, (await host()).cores);
+    (await import("./calibrate.ts")).calibrate(name, (await host()).cores, choice);
   return profileOn(await usualShelf(name).catch(() => undefined), name, measure, refresh);
 }
 
-/** What the cost model knows of this machine. `refresh` measures it again. */
-export function machineProfile(options: { readonly refresh?: boolean } = {}): Promise<MachineProfile> {
-  warnOfIgnored("machineProfile", arguments, 1);
-  const { refresh = false, ...others } = options;
-  if (!isRecord(options) || Object.keys(others).length > 0)
-    warnOnce("machineProfile() takes only { refresh }, and ignores anything else.");
-  if (refresh || !known) {
-    known = load(refresh);
-    known.catch(() => {
-      known = undefined;
-    });
-  }
-  return known;
+/** This machine's rates, when it runs a target's code. */
+export async function measuredProfile(
+  target: TargetThat<"pricing">,
+  options: MachineOptions,
+  refresh = false,
+): Promise<MachineProfile> {
+  const name = await target.pricing.machineName(options);
+  const profile = (!refresh && known.get(name)) || load(target, options, name, refresh);
+  known.set(name, profile);
+  profile.catch(() => known.delete(name));
+  return profile;
 }
+
+/** What the cost model knows of this machine. `refresh` measures it again. */
+export const machineProfile = ({ refresh = false }: { readonly refresh?: boolean } = {}): Promise<MachineProfile> =>
+  measuredProfile(defaultTarget, {}, refresh);

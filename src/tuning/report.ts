@@ -1,4 +1,5 @@
 /** A tuning run as one HTML page. */
+
 import { type Estimate, estimate } from "../../schedules/model/estimate.ts";
 import type { MachineProfile } from "../../schedules/model/machine.ts";
 import { fitted, supplierNames } from "../../schedules/model/price.ts";
@@ -8,6 +9,7 @@ import { page, type Section, shareBar, table } from "../explain/parts.ts";
 import type { Func } from "../language/func.ts";
 import { duration } from "../runtime/describe.ts";
 import { printSchedule } from "../schedule/schedule.ts";
+import { describeTarget } from "../targets/describe.ts";
 import { problemFor } from "./autotune.ts";
 import { chart, type Pair, type Scale, type Series } from "./chart.ts";
 import type { Tuned } from "./options.ts";
@@ -92,7 +94,7 @@ export async function tuningPage(
   const { pipeline, target, workload } = await problemFor(outputs, options);
   const winner = estimate(resolve(pipeline, schedule), target, workload);
   const measured = ranked(trials)[0]?.measured;
-  const timed = options.target === "hexagon" ? "modelled by the simulator" : "measured";
+  const timed = describeTarget(options.target).modelled ? "modelled by the simulator" : "measured";
   const times = `${duration(winner.seconds)} predicted${measured ? `, ${duration(measured)} ${timed}` : ""}`;
   const setting = `${shapeText(workload)}; threads: ${workload.threads}; ${target.machine.name}`;
   const sections: Section[] = [

@@ -6,8 +6,10 @@ import { shapeOf, type Workload } from "../../schedules/model/workload.ts";
 import { allocate, compile, type ElementType, type Func, type ResidentTensor } from "../core.ts";
 import type { Inputs, Kernel, OutputTypes } from "../runtime/kernel.ts";
 import { denseLayout } from "../runtime/layout.ts";
-import { dspChoiceOf } from "../runtime/options.ts";
 import { type ArrayOf, copyArray, type Tensor } from "../runtime/tensor.ts";
+import { targetFor } from "../targets/lookup.ts";
+import { machineOptionsOf } from "../targets/options.ts";
+import { defaultTarget } from "../targets/registry.ts";
 import { leastSeconds } from "./clock.ts";
 import { differenceFrom, type Leeway } from "./difference.ts";
 import type { SampleOptions } from "./sample.ts";
@@ -64,12 +66,13 @@ export class Runner {
 
   async prepare(schedule: Schedule): Promise<Contender> {
     const kernel = await this.#compile(schedule, this.#options.target);
+    const { modelledSeconds } = (await targetFor(this.#options, "pricing")).pricing;
     return {
-      isModelled: this.#options.target === "hexagon",
+      isModelled: modelledSeconds !== undefined,
       time: (milliseconds) => {
-        if (this.#options.target !== "hexagon") return leastSeconds(() => this.#run(kernel), milliseconds);
-        if (!kernel.profile.hexagon) this.#run(kernel);
-        return kernel.profile.hexagon?.seconds as number;
+        if (!modelledSeconds) return leastSeconds(() => this.#run(kernel), milliseconds);
+        if (modelledSeconds(kernel.profile) === undefined) this.#run(kernel);
+        return modelledSeconds(kernel.profile) as number;
       },
       check: async (reordersFloats) => {
         const isExact = !reordersFloats && !this.#options.vectorFloats;
@@ -87,7 +90,7 @@ export class Runner {
   }
 
   async #resultsOf(schedule: Schedule): Promise<ArrayOf[]> {
-    const kernel = await this.#compile(schedule, "wasm");
+    const kernel = await this.#compile(schedule, defaultTarget.name);
     try {
       this.#run(kernel);
       return this.#into.map(({ data }) => data.slice());
@@ -121,13 +124,11 @@ export class Runner {
   }
 
   async #compile(schedule: Schedule, target: SampleOptions["target"]): Promise<Kernel<OutputTypes>> {
-    const { relaxedSimd } = this.#options;
     const kernel = await compile(this.#outputs, {
-      ...dspChoiceOf(this.#options),
+      ...machineOptionsOf(this.#options),
       schedule,
       target,
       threads: this.#workload.threads,
-      relaxedSimd,
       cache: false,
     });
     try {

@@ -1,23 +1,23 @@
 /** Checks the sample inputs and extents that `predict` and `autotune` are given, as `run` would. */
-import { type DspChoice, dspFor } from "../../backends/hexagon/versions.ts";
+
 import { InputError, quoted } from "../../ir/errors.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Scalar } from "../../ir/types.ts";
 import type { Shape, Workload } from "../../schedules/model/workload.ts";
-import { bracketed, described, isRecord, listed } from "../runtime/describe.ts";
+import { badOption, bracketed, described, isRecord, listed } from "../runtime/describe.ts";
 import type { Inputs } from "../runtime/kernel.ts";
 import { denseLayout } from "../runtime/layout.ts";
-import { badOption, type CompileOptions, dspOptionNames } from "../runtime/options.ts";
+import type { CompileOptions } from "../runtime/options.ts";
 import { layoutForCopy } from "../runtime/staging.ts";
 import { formatOf } from "../runtime/tensor.ts";
-import { defaultThreads } from "../runtime/threads/host.ts";
 import { checkedExtents, checkedTensor, paramChecker } from "../runtime/validate.ts";
+import { threadsFor } from "../targets/lookup.ts";
+import { targetOptionNames } from "../targets/options.ts";
+import type { MachineOptions } from "../targets/registry.ts";
 
 export type Extents = readonly number[];
 
-export interface SampleOptions
-  extends DspChoice,
-    Pick<CompileOptions, "schedule" | "target" | "threads" | "relaxedSimd"> {
+export interface SampleOptions extends MachineOptions, Pick<CompileOptions, "schedule" | "target" | "threads"> {
   /** Tensors and Params as `run` takes them, the constant ones too. Where nothing is run, `data` may be left out. */
   readonly inputs?: Readonly<Record<string, Inputs[string] | { readonly extents: Extents }>>;
   /** The output's. For several outputs, an array of them. */
@@ -26,15 +26,14 @@ export interface SampleOptions
   readonly constant?: readonly string[];
 }
 
-export const sampleOptionNames = [
+export const sampleOptionNames = (): string[] => [
   "inputs",
   "extents",
   "constant",
   "schedule",
   "target",
   "threads",
-  "relaxedSimd",
-  ...dspOptionNames,
+  ...targetOptionNames("machine"),
 ];
 
 function outputShapes({ outputs }: Pipeline, extents: unknown, several: boolean): [string, Shape][] {
@@ -62,14 +61,6 @@ function checkNames({ inputs, params }: Pipeline, given: Readonly<Record<string,
   const missing = names.filter((name) => !Object.hasOwn(given, name) || given[name] === undefined);
   if (missing.length > 0) throw new InputError("missing-input", `No sample was given for ${listed(missing)}.`);
 }
-
-/** The threads that `compile` would use. */
-export const threadsFor = async ({
-  threads,
-  target,
-  dsp,
-}: Pick<CompileOptions, "threads" | "target" | "dsp">): Promise<number> =>
-  threads ?? (target === "hexagon" ? dspFor({ dsp }).machine.threads : await defaultThreads());
 
 /** Unless it `needsData`, a tensor may be its extents alone. */
 export async function workloadOf(

@@ -1,4 +1,5 @@
 /** One run of the tuner: its clock, its log, its faults and its progress. */
+
 import { emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { Explorer, keyOf } from "../../schedules/search/explorer.ts";
 import { plainSchedule, withSumsReordered } from "../../schedules/search/plain.ts";
@@ -8,6 +9,7 @@ import type { Func } from "../language/func.ts";
 import { randomWords } from "../random.ts";
 import { reasonOf } from "../runtime/describe.ts";
 import { yieldToEventLoop } from "../runtime/executor.ts";
+import { defaultTarget } from "../targets/registry.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";
 import { keyText, type LogKey, type OpenLog } from "./log.ts";
 import type { AutotuneOptions, Tuned } from "./options.ts";
@@ -38,7 +40,7 @@ export class Session {
 
   /** `start` is when the caller's budget began. */
   constructor(outputs: readonly Func[], problem: Problem, options: AutotuneOptions, start: number, log?: OpenLog) {
-    const { measure = 16, seed = 0, signal, target = "wasm" } = options;
+    const { measure = 16, seed = 0, signal, target = defaultTarget.name } = options;
     const { seconds = measure === 0 ? 4.5 : Math.max(1.6 * measure, 10) } = options;
     [this.#outputs, this.#problem, this.#options, this.#start, this.#log] = [outputs, problem, options, start, log];
     const { pipeline, workload } = problem;

@@ -1,9 +1,6 @@
 /** Packs a matrix for the fastest method that covers its weights, and binds it to the kernels that layers share. */
-import { compile, type Kernel, schedule } from "../core.ts";
+import { compile, type Kernel, resolveTarget, schedule } from "../core.ts";
 import { type LayerOptions, oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
-import { hasRelaxedSimd } from "../runtime/features.ts";
-import { memoryIsShared } from "../runtime/heap.ts";
-import { defaultThreads } from "../runtime/threads/host.ts";
 import type { CheckedMatrix } from "./matrix.ts";
 import { methodsFor } from "./methods.ts";
 import { compilePacker, pack, readPacked } from "./packing.ts";
@@ -36,9 +33,10 @@ export async function bindMatrix(
   options: LayerOptions,
   companionOf?: Companion,
 ): Promise<BoundMatrix> {
-  const { target = "wasm", relaxedSimd = true, threads = await defaultThreads() } = options;
-  for (const method of methodsFor(matrix.format)(vectorsOf(target, relaxedSimd && hasRelaxedSimd()))) {
-    const products = (target === "wasm" && method.sizedFor?.(matrix.outputs, memoryIsShared() ? threads : 1)) || method;
+  const target = await resolveTarget(options);
+  for (const method of methodsFor(matrix.format)(vectorsOf(target))) {
+    // Tasks are sized by the caches and threads of a real machine.
+    const products = (!target.modelled && method.sizedFor?.(matrix.outputs, target.threads)) || method;
     const packer = await packerOf(method)(options);
     const few = await kernelOf(method)(products.few)(options);
     const many = await kernelOf(method)(products.many)(options);

@@ -2,8 +2,8 @@ import { InputError, type Kernel, type Tensor } from "../core.ts";
 import { countRows } from "../kernels/rows.ts";
 import { checkedLayerOptions, type LayerOptions } from "../kernels/shared-kernels.ts";
 import { checkOptionNames } from "../runtime/describe.ts";
-import { dspOptionNames } from "../runtime/options.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
+import { targetOptionNames } from "../targets/options.ts";
 import type { LogOptions } from "../tuning/logged.ts";
 import { type BoundMatrix, bindMatrix } from "./binding.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";
@@ -35,7 +35,7 @@ export async function linear(
   const matrix = checkedMatrix("linear", weights);
   const { inputs, outputs, label } = matrix;
   if (inputs === 0) throw new InputError("bad-extents", `${label} has no inputs, so tokens could not be counted.`);
-  checkOptionNames("linear", options, ["target", "threads", "relaxedSimd", "log", ...dspOptionNames]);
+  checkOptionNames("linear", options, ["target", "threads", "log", ...targetOptionNames("machine")]);
   const { log, ...rest } = options;
   const settings = checkedLayerOptions("linear", rest);
   const usual = await bindMatrix(matrix, settings);

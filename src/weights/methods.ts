@@ -1,5 +1,7 @@
 /** Which ways of multiplying suit a format. */
+
 import { bitsOf } from "../../ir/types.ts";
+import { describeTarget } from "../core.ts";
 import { oncePer } from "../kernels/shared-kernels.ts";
 import type { Format } from "./format.ts";
 import { floatMethod } from "./products/floats.ts";
@@ -23,5 +25,5 @@ export function packedBytes(format: Format, [inputs, outputs]: readonly number[]
     const bits = parts.map(({ func, inner }) => inner.reduce((product, extent) => product * extent, bitsOf(func.type)));
     return (bits.reduce((a, b) => a + b) / 8) * Math.ceil(inputs / blockElements) * Math.ceil(outputs / tileRows);
   };
-  return Math.max(...methodsFor(format)(vectorsOf("wasm", false)).map(bytesWith));
+  return Math.max(...methodsFor(format)(vectorsOf(describeTarget())).map(bytesWith));
 }

@@ -1,7 +1,7 @@
-import { type Func, type Schedule, schedule } from "../core.ts";
+import { describeTarget, type Func, type Schedule, schedule } from "../core.ts";
+import type { EmitOptions } from "../emit/emit.ts";
 import { ceilDiv } from "../kernels/shared/indices.ts";
-import { checkOptionNames, listed } from "../runtime/describe.ts";
-import { badOption } from "../runtime/options.ts";
+import { badOption, checkOptionNames } from "../runtime/describe.ts";
 import { warnOfIgnored } from "../runtime/warnings.ts";
 import { blocksInRow, weights } from "./decoding.ts";
 import type { Format, WeightFormat } from "./format.ts";
@@ -11,15 +11,13 @@ import { schedulePacking } from "./packing.ts";
 import { block, type Method, type Read, tile, x } from "./products/method.ts";
 import { vectorsOf } from "./products/vectors.ts";
 
-const targets = ["wasm", "hexagon", "c"] as const;
-
 export interface PipelineOptions {
   /** The token count to be fast for; 1 by default. The pipeline is right for any. */
   readonly tokens?: number;
   /** For a format of four levels: a promise that no weight has the last. One that does is read as the third. */
   readonly ternary?: boolean;
   /** The target to be fast on; `"wasm"` by default. */
-  readonly target?: (typeof targets)[number];
+  readonly target?: EmitOptions["target"];
   /** Whether to be fast with relaxed SIMD, at some cost without it. */
   readonly relaxedSimd?: boolean;
 }
@@ -36,14 +34,15 @@ export function linearPipeline(
 ): { readonly output: Func<"f32">; readonly schedule: Schedule } {
   warnOfIgnored("linearPipeline", arguments, 2);
   checkOptionNames("linearPipeline", options, ["tokens", "ternary", "target", "relaxedSimd"]);
-  const { tokens = 1, ternary = false, target = "wasm", relaxedSimd = false } = options;
+  const { tokens = 1, ternary = false, target, relaxedSimd = false } = options;
   if (!Number.isInteger(tokens) || tokens < 1) throw badOption("tokens", "a whole number from 1", tokens);
-  if (!targets.includes(target)) throw badOption("target", `one of ${listed(targets)}`, target);
   for (const [name, flag] of Object.entries({ ternary, relaxedSimd })) {
     if (typeof flag !== "boolean") throw badOption(name, "true or false", flag);
   }
   const format = inWholeRows(formatOf(type, "The format given to linearPipeline"));
-  const [method] = methodsFor(format)(vectorsOf(target, relaxedSimd)).filter(({ covers }) => ternary || !covers);
+  const [method] = methodsFor(format)(vectorsOf(describeTarget(target, { relaxedSimd }))).filter(
+    ({ covers }) => ternary || !covers,
+  );
   return pipelineFor(format, method, tokens);
 }
 

@@ -5,9 +5,9 @@ import { autotune, compile, Func, schedule, Var } from "bitloom";
 import { afterEach, expect, test, vi } from "vitest";
 import { loadPipelineModule } from "../../src/cli/pipeline-module.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
+import { engineName } from "../../src/runtime/engine-name.ts";
 import { pipelineFingerprint } from "../../src/tuning/fingerprint.ts";
 import { openLog } from "../../src/tuning/log.ts";
-import { machineName } from "../../src/tuning/profile.ts";
 import { failure } from "../runtime/support.ts";
 import { temporaryFolder } from "../support/temporary.ts";
 
@@ -20,7 +20,7 @@ const key = {
   shape: "größe[3]",
   target: "wasm",
   threads: 1,
-  machine: await machineName(),
+  machine: await engineName(),
 };
 const entry = (measured) => ({ ...key, schedule: saved, predicted: 1, measured, extents: [3] });
 const line = (measured) => `${JSON.stringify({ format: "bitloom-tuning", version: 1, ...entry(measured) })}\n`;

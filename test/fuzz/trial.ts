@@ -12,6 +12,7 @@ import {
   ScheduleError,
   type Tensor,
 } from "bitloom";
+import { targetNames } from "../../src/targets/lookup.ts";
 import { cTargets } from "../emit/c-host.ts";
 import { loaderTarget } from "../emit/loading.ts";
 import { qemuTarget } from "../hexagon/emitted.ts";
@@ -55,18 +56,20 @@ function compiled(options: CompileOptions): Target {
   };
 }
 
+/** The interpreter among them tests only the generator, and the refusals that need no lowering. */
+const registered = Object.fromEntries(
+  targetNames("run").map((target) => [target, compiled({ target, checked: true })]),
+) as Record<NonNullable<CompileOptions["target"]>, Target>;
+
 export const targets = {
-  wasm: compiled({ target: "wasm", checked: true }),
+  ...registered,
   /** Checks can change which instructions are selected. */
   "wasm-unchecked": compiled({ target: "wasm" }),
   emitted: loaderTarget(true),
   "emitted-scalar": loaderTarget(false),
   ...cTargets,
-  hexagon: compiled({ target: "hexagon" }),
   "hexagon-qemu": qemuTarget,
   npu: (trial) => compiled(npuOptions(trial))(withNpuDirectives(trial)),
-  /** Tests only the generator, and the refusals that need no lowering. */
-  interpreter: compiled({ target: "interpreter" }),
 } satisfies Record<string, Target>;
 
 export type TargetName = keyof typeof targets;

@@ -1,9 +1,11 @@
 /** Gives each run of the tests an empty cache folder, which the programs that they start inherit. */
+
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { engineName } from "../../src/runtime/engine-name.ts";
 import { fingerprint } from "../../src/tuning/fingerprint.ts";
-import { fileShelf, machineName, profileOn } from "../../src/tuning/profile.ts";
+import { fileShelf, profileOn } from "../../src/tuning/profile.ts";
 
 const cache = (name, bytes, streamedLine, scatteredLine) => ({
   name,
@@ -32,7 +34,7 @@ export const fixedProfile = {
 export async function setup() {
   const folder = mkdtempSync(join(tmpdir(), "bitloom-cache-"));
   process.env.XDG_CACHE_HOME = folder;
-  const name = await machineName();
+  const name = await engineName();
   const shelf = await fileShelf(join(folder, "bitloom"), `machine-${fingerprint(name)}.json`);
   await profileOn(shelf, name, async () => ({ name, ...fixedProfile }));
   return () => rmSync(folder, { recursive: true, force: true });

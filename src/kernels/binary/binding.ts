@@ -1,5 +1,14 @@
 /** Checks a binary matrix, packs it once, and binds it to the kernels that suit its size. */
-import { allocate, compile, type Expr, InputError, type Kernel, schedule, type Tensor } from "../../core.ts";
+import {
+  allocate,
+  compile,
+  type Expr,
+  InputError,
+  type Kernel,
+  resolveTarget,
+  schedule,
+  type Tensor,
+} from "../../core.ts";
 import { described, isRecord } from "../../runtime/describe.ts";
 import { countRows } from "../rows.ts";
 import { checkedLayerOptions, type LayerOptions, sharedKernels } from "../shared-kernels.ts";
@@ -26,8 +35,8 @@ export interface BoundRows {
 const mostBits = 2 ** 30;
 
 const kernelsOf = <T extends Expr["type"]>(build: (shape: Shape, packed: Packed) => Scheduled<T>) =>
-  sharedKernels((options) => {
-    const shape = shapeFor(options.target);
+  sharedKernels(async (options) => {
+    const shape = shapeFor(await resolveTarget(options));
     const { output, recipe } = build(shape, readPacked(shape));
     return compile(output, { ...options, schedule: schedule(recipe) });
   });
@@ -35,7 +44,7 @@ const kernelsOf = <T extends Expr["type"]>(build: (shape: Shape, packed: Packed)
 const [packer, counting, lookingUp] = [kernelsOf(packing), kernelsOf(byCounting), kernelsOf(byLookup)];
 
 async function bindPacked(weights: Tensor, bits: number, options: LayerOptions): Promise<Kernel<"i32">[]> {
-  const shape = shapeFor(options.target);
+  const shape = shapeFor(await resolveTarget(options));
   const rows = weights.extents[1];
   const products = [await counting(options), ...(suitsLookups(shape, bits, rows) ? [await lookingUp(options)] : [])];
   const kernel = await packer(options);

@@ -1,6 +1,6 @@
-import { type Func, type Schedule, schedule } from "../../core.ts";
-import { checkCompileOptions } from "../../runtime/options.ts";
+import { describeTarget, type Func, type Schedule, schedule } from "../../core.ts";
 import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { checkCompileOptions } from "../../targets/options.ts";
 import type { LayerOptions } from "../shared-kernels.ts";
 import { byCounting } from "./counting.ts";
 import { bits, packing, shapeFor, signs, weights } from "./words.ts";
@@ -15,7 +15,7 @@ export function binaryPipeline(options: Pick<LayerOptions, "target"> = {}): {
 } {
   warnOfIgnored("binaryPipeline", arguments, 1);
   checkCompileOptions("binaryPipeline", options, ["target"]);
-  const shape = shapeFor(options.target);
+  const shape = shapeFor(describeTarget(options.target));
   const packed = packing(shape);
   const { output, recipe } = byCounting(shape, packed.output);
   const words = bits.sub(1).div(32).add(1);

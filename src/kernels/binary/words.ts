@@ -1,4 +1,5 @@
 /** Rows of any number of bits, as whole words in tiles. */
+import type { TargetDescription } from "../../core.ts";
 import {
   cast,
   type Expr,
@@ -31,9 +32,11 @@ export interface Shape {
   readonly together: number;
 }
 
-/** Wasm counts bits fastest in 64-bit scalars, and HVX in vectors across rows. */
-export const shapeFor = (target: string | undefined): Shape =>
-  target === "hexagon" ? { wordBits: 32, tileRows: 64, together: 4 } : { wordBits: 64, tileRows: 4, together: 1 };
+/** Bits are counted fastest in 64-bit words where a target has them, and otherwise in vectors across rows. */
+export const shapeFor = ({ widestLane, vectorBytes }: TargetDescription): Shape =>
+  widestLane === 64
+    ? { wordBits: 64, tileRows: 4, together: 1 }
+    : { wordBits: 32, tileRows: vectorBytes / 2, together: 4 };
 
 export const wordsIn = ({ wordBits }: Shape): Index => bits.add(wordBits - 1).div(wordBits);
 

@@ -158,7 +158,10 @@ export function sparseStep(features: Features, adjacency: Precision, precision: 
         edge,
         tile,
       );
-      for (const stage of [spread, sums]) floatLanes(stage, counts ? "wasm" : target, lane);
+      for (const stage of [spread, sums]) {
+        if (counts) stage.vectorize(lane);
+        else floatLanes(stage, target, lane);
+      }
     },
   });
 }

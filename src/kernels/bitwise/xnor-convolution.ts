@@ -4,6 +4,7 @@ import {
   abs,
   cast,
   constantExterior,
+  describeTarget,
   type Expr,
   Func,
   f32,
@@ -97,8 +98,8 @@ export function xnorConvolution(options: XnorConvolutionOptions = {}): Method<Fl
     },
     schedule: (target) =>
       schedule((s) => {
-        // Tiles lie side by side in the lanes, so all lanes shift alike. HVX has no 64-bit lanes.
-        const lanes = type === u64 && target === "hexagon" ? 1 : vectorBytes(target) / 4;
+        // Tiles lie side by side in the lanes, so all lanes shift alike.
+        const lanes = type === u64 && describeTarget(target).widestLane < 64 ? 1 : vectorBytes(target) / 4;
         const strip = "strip";
         const stage = s
           .func(output)

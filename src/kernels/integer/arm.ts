@@ -3,6 +3,7 @@
 import {
   cast,
   constantTable,
+  describeTarget,
   type Expr,
   Func,
   f16,
@@ -160,12 +161,14 @@ function interleaved(name: string, format: Format): Method<Floats, "f32"> {
   const output = Func(name, [row, token], product(row, token));
 
   function recipe(s: ScheduleBuilder, target: Target | undefined, tokens: number): void {
-    // A 32-bit lane sums the products of four bytes on HVX, and of two halfwords in standard wasm.
-    const [together, tokensAtOnce] = target === "hexagon" ? [4, 1] : [2, tokens < 4 ? 1 : 4];
-    const rows = target === "hexagon" ? 32 : tokensAtOnce > 1 ? 8 : 16;
+    const { byteDotLimit, vectorBytes } = describeTarget(target);
+    // A 32-bit lane sums the products of four bytes where one instruction takes any, and otherwise of two halfwords.
+    const inBytes = byteDotLimit === 255;
+    const [together, tokensAtOnce] = inBytes ? [4, 1] : [2, tokens < 4 ? 1 : 4];
+    const rows = inBytes ? vectorBytes / 4 : tokensAtOnce > 1 ? 8 : 16;
     copyEnds(s, output, target);
     arrange(s, target);
-    if (target !== "hexagon") s.func(widened).computeRoot().vectorize(k, 16);
+    if (!inBytes) s.func(widened).computeRoot().vectorize(k, 16);
     if (table) s.func(table).precompute();
     interleave(s, [packed, scales, ...others, ...(multipliers ? [multipliers] : [])], rows, codes.extent(1));
     s.func(packed).blockStorage(k, together);

@@ -1,6 +1,6 @@
 /** bitnet.cpp (Wang et al., 2025), Vec-LUT (Li et al., 2025) and MAD versus LUT (Eren, 2026): one sum, many schedules. */
 
-import { cast, Func, type FuncSchedule, f32, Input, i8, Param, schedule } from "../../core.ts";
+import { cast, describeTarget, Func, type FuncSchedule, f32, Input, i8, Param, schedule } from "../../core.ts";
 import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { badOption, checkFloats, type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
@@ -46,11 +46,9 @@ function bitLinear(name: string, recipe: Recipe): Method<Floats, "f32"> {
 const atDepth =
   (depth: number, mirror: boolean): Recipe =>
   (dot, target, tokens) => {
-    const lanes = vectorBytes(target);
-    if (depth === 1)
-      shareRows(
-        dot.multiplyByRows(r, codes, target === "hexagon" ? { lanes: 64 } : tokens < 4 ? {} : { lanes: 8, tokens: 4 }),
-      );
+    const { vectorBytes: lanes, pipelinesLoops } = describeTarget(target);
+    const tile = pipelinesLoops ? { lanes: lanes / 2 } : tokens < 4 ? {} : { lanes: 8, tokens: 4 };
+    if (depth === 1) shareRows(dot.multiplyByRows(r, codes, tile));
     else shareRows(dot.lookUpByRows(r, codes, { group: depth, mirror, lanes }));
   };
 
@@ -69,7 +67,7 @@ export function vecLut(options: { readonly trits?: 4 | 5 } = {}): Method<Floats,
   const { trits } = settle("vecLut", options, { trits: oneOf(4, 5) });
   return bitLinear("vecLut", (dot, target, tokens) => {
     const perRegister = vectorBytes(target) / 2;
-    const registers = target === "hexagon" ? 1 : clamped(Math.floor(tokens / perRegister), 1, 2);
+    const registers = describeTarget(target).pipelinesLoops ? 1 : clamped(Math.floor(tokens / perRegister), 1, 2);
     dot.lookUpByTokens(r, codes, { group: trits, lanes: registers * perRegister }).parallel(token);
   });
 }

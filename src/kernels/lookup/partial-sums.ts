@@ -1,5 +1,5 @@
 /** Products that read float tables of 256 partial sums, one for each key byte. nuQmm and CodeGEMM share them. */
-import { cast, type Expr, Func, i32, RDom, type ScheduleBuilder, sum, Var } from "../../core.ts";
+import { cast, describeTarget, type Expr, Func, i32, RDom, type ScheduleBuilder, sum, Var } from "../../core.ts";
 import type { Target } from "../method.ts";
 import { ceilDiv } from "../shared/indices.ts";
 import { activations, entry, group, k, plane, row, token } from "../shared/product.ts";
@@ -37,7 +37,7 @@ export function sumOfLookups({ table, tablePerPlane, key, scales, planes, chunks
 
   /** Each group's tables are built, and then read by many rows while they are in the nearest cache. */
   function stream(s: ScheduleBuilder, target: Target | undefined, tokens: number): boolean {
-    const batched = tokens > 2 && target !== "hexagon";
+    const batched = tokens > 2 && describeTarget(target).floatLanes;
     const together = batched ? 4 : rowsAtOnce;
     for (const func of [keys, scales]) s.func(func).precompute().bound(row, 0, ceilDiv(rows, together).mul(together));
     s.func(keys).reorderStorage(chunk, plane, row, group);

@@ -3,6 +3,7 @@
 import {
   abs,
   cast,
+  describeTarget,
   type Expr,
   Func,
   f32,
@@ -79,8 +80,8 @@ function roundedTables(count: number) {
     for (const func of [reach, blockSum]) floatLanes(s.func(func).computeRoot(), target, each, 4);
     for (const func of [gain, step]) s.func(func).computeRoot();
     for (const stage of [s.func(table).computeRoot(), s.func(half).computeAt(table, quad)]) {
-      if (target === "hexagon") stage.unroll(entry);
-      else stage.vectorize(entry);
+      if (describeTarget(target).floatLanes) stage.vectorize(entry);
+      else stage.unroll(entry);
     }
   }
   return { table, step, blockSum, arrange };
@@ -162,7 +163,7 @@ export function tMac(options: TMacOptions = {}): Method<Floats, "f32"> {
           lookups
             .reorder(lane, nibble, byte)
             .unroll(nibble)
-            .unroll(byte, target === "hexagon" ? 2 : count / 2);
+            .unroll(byte, describeTarget(target).pipelinesLoops ? 2 : count / 2);
       }),
   };
 }

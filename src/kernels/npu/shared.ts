@@ -2,6 +2,7 @@
 import {
   type CompileOptions,
   cast,
+  describeTarget,
   type ElementType,
   type Expr,
   f32,
@@ -29,7 +30,7 @@ type Recipe = (s: ScheduleBuilder) => void;
 export const scheduleFor =
   (onHexagon: Recipe, elsewhere: Recipe = () => {}): NpuMethod["schedule"] =>
   (target): Schedule =>
-    schedule((s) => void (target === "hexagon" ? onHexagon : elsewhere)(s));
+    schedule((s) => void (describeTarget(target).memories.includes("vtcm") ? onHexagon : elsewhere)(s));
 
 export const [row, k, token, tile] = ["row", "k", "token", "tile"].map(Var);
 

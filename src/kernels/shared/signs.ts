@@ -1,6 +1,18 @@
 /** Signs, 32 to a word. A set bit is +1, the first sign is the lowest bit, and the spare bits of a last word are 0. */
 
-import { cast, type Expr, i32, popcount, RDom, select, sum, type Tensor, u32, Var } from "../../core.ts";
+import {
+  cast,
+  describeTarget,
+  type Expr,
+  i32,
+  popcount,
+  RDom,
+  select,
+  sum,
+  type Tensor,
+  u32,
+  Var,
+} from "../../core.ts";
 import { warnOfIgnored } from "../../runtime/warnings.ts";
 import type { Target } from "../method.ts";
 import { checkAgreement, checkFloats, type Floats } from "./checks.ts";
@@ -37,4 +49,4 @@ export const packedWord = (isSet: (index: Expr<"i32">) => Expr<"bool">): Expr<"u
 export const differingBits = (a: Expr<"u32">, b: Expr<"u32">): Expr<"i32"> => cast(i32, popcount(a.xor(b)));
 
 /** How many counts of differing bits advance together. On wasm they then fit the registers, as bytes and as words. */
-export const countsAtOnce = (target?: Target): number => (target === "hexagon" ? 32 : 16);
+export const countsAtOnce = (target?: Target): number => Math.max(describeTarget(target).vectorBytes / 4, 16);

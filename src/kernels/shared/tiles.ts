@@ -1,10 +1,12 @@
 /** The pieces of schedule that methods share. Most put a tile of rows in the lanes, so nothing is summed across. */
+
 import type { Expr, Func, FuncSchedule, RDom, ScheduleBuilder, Var } from "../../core.ts";
+import { describeTarget } from "../../core.ts";
 import type { Target } from "../method.ts";
 import { ceilDiv } from "./indices.ts";
 import { activations, k, row, token } from "./product.ts";
 
-export const vectorBytes = (target?: Target): number => (target === "hexagon" ? 128 : 16);
+export const vectorBytes = (target?: Target): number => describeTarget(target).vectorBytes;
 
 /** The name of the loop inside a tile. */
 export const lane = "lane";
@@ -13,14 +15,14 @@ export const lane = "lane";
 export const wholeTiles = (stage: FuncSchedule, v: Var, size: number): FuncSchedule =>
   stage.split(v, v, lane, size, { tail: "round" });
 
-/** Vectorises a loop of floats, except on the Hexagon V66, which has floats only in its scalar unit. */
+/** Vectorises a loop of floats, unless the target has floats only in its scalar unit. */
 export function floatLanes(
   stage: FuncSchedule,
   target: Target | undefined,
   v: Var | RDom | string,
   width?: number,
 ): FuncSchedule {
-  return target === "hexagon" ? stage : stage.vectorize(v, width);
+  return describeTarget(target).floatLanes ? stage.vectorize(v, width) : stage;
 }
 
 /** Lays weights out once, when they are bound, with the `rows` rows of each tile side by side. */

@@ -2,6 +2,7 @@ import { dspFor, traitsOf } from "../../../backends/hexagon/versions.ts";
 import type { WasmModule, WasmOptions } from "../../../backends/wasm/abi.ts";
 import { lower } from "../../../ir/lower/lower.ts";
 import type { Plan } from "../../../ir/plan.ts";
+import { usesDevice } from "../../../ir/plan.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { Stmt } from "../../../ir/stmt.ts";
 import { hasQuadDot, hasRelaxedSimd } from "../../runtime/features.ts";
@@ -25,7 +26,7 @@ export async function buildWasm(
 ): Promise<{ readonly program: Program; readonly wasm: WasmModule; readonly offloads: readonly CompiledOffload[] }> {
   // Loaded here so that a program which only interprets, or only reads files, never pays for binaryen.
   const { wasmTraits } = await import("../../../backends/wasm/traits.ts");
-  const usesDsp = plan.funcs.some(({ device }) => device !== undefined);
+  const usesDsp = usesDevice(plan);
   const program = lower(plan, usesDsp ? { ...wasmTraits, offload: traitsOf(dspFor(options)) } : wasmTraits, observe);
   const { compileWasm } = await import("../../../backends/wasm/compile.ts");
   const wasm = await compileWasm(program, wasmOptionsFor(options));

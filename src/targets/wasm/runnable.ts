@@ -1,15 +1,16 @@
 import type { Plan } from "../../../ir/plan.ts";
-import { cachedWasm, type RunnableWasm } from "../../cache/wasm.ts";
+import { usesDevice } from "../../../ir/plan.ts";
 import type { Runnable } from "../../runtime/executor.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { defaultThreads } from "../../runtime/threads/host.ts";
 import type { Offloads } from "../hexagon/offloads.ts";
 import { buildWasm } from "./build.ts";
+import { cachedWasm, type RunnableWasm } from "./cached.ts";
 import { wasmExecutor } from "./executor.ts";
 
 /** The cache holds no Hexagon code, so a plan that uses the DSP is built every time. */
 async function moduleFor(plan: Plan, options: CompileOptions): Promise<RunnableWasm & { offloads?: Offloads }> {
-  if (!plan.funcs.some(({ device }) => device)) return { ...(await cachedWasm(plan, options)), offloads: undefined };
+  if (!usesDevice(plan)) return { ...(await cachedWasm(plan, options)), offloads: undefined };
   const { program, wasm, offloads } = await buildWasm(plan, options);
   const { Offloads } = await import("../hexagon/offloads.ts");
   return { program, wasm, offloads: offloads.length > 0 ? new Offloads(program, offloads, options) : undefined };

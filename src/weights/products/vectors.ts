@@ -1,3 +1,5 @@
+import type { TargetDescription } from "../../core.ts";
+
 /** What a product's layout and schedule depend on. No choice made from this changes a result. */
 export interface Vectors {
   /** In one register. */
@@ -8,17 +10,14 @@ export interface Vectors {
   readonly byteTeam: number;
 }
 
-const vectors = {
-  wasm: { bytes: 16, byteDotLimit: 0, byteTeam: 1 },
-  relaxed: { bytes: 16, byteDotLimit: 127, byteTeam: 2 },
-  c: { bytes: 32, byteDotLimit: 127, byteTeam: 2 },
-  hexagon: { bytes: 128, byteDotLimit: 255, byteTeam: 1 },
-} as const satisfies Record<string, Vectors>;
+const known = new Map<string, Vectors>();
 
-/** The interpreter gets the pipelines of standard wasm. */
-export function vectorsOf(target: string, relaxedSimd: boolean): Vectors {
-  if (target === "c" || target === "hexagon") return vectors[target];
-  return target === "wasm" && relaxedSimd ? vectors.relaxed : vectors.wasm;
+/** Targets that are alike give the same object, and so share their methods. */
+export function vectorsOf({ vectorBytes, byteDotLimit, pipelinesLoops }: TargetDescription): Vectors {
+  const vectors = { bytes: vectorBytes, byteDotLimit, byteTeam: byteDotLimit > 0 && !pipelinesLoops ? 2 : 1 };
+  const key = JSON.stringify(vectors);
+  if (!known.has(key)) known.set(key, vectors);
+  return known.get(key) as Vectors;
 }
 
 /** Rows whose 32-bit sums fill a few registers. */

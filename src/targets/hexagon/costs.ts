@@ -1,10 +1,11 @@
 /** Hexagon as the cost model sees it. Nothing is measured: every figure follows from the machine's description. */
-import { countHexagonInstructions } from "../../backends/hexagon/instruction-counts.ts";
-import { cyclesPerSecond, remoteCallSeconds } from "../../backends/hexagon/machine.ts";
-import { type Dsp, modelName, traitsOf } from "../../backends/hexagon/versions.ts";
-import type { Target } from "../../schedules/model/machine.ts";
 
-export function hexagonTarget(dsp: Dsp): Target {
+import { countHexagonInstructions } from "../../../backends/hexagon/instruction-counts.ts";
+import { cyclesPerSecond } from "../../../backends/hexagon/machine.ts";
+import { type Dsp, modelName, traitsOf } from "../../../backends/hexagon/versions.ts";
+import type { Costs } from "../target.ts";
+
+export function hexagonCosts(dsp: Dsp): Costs {
   const { machine } = dsp;
   const traits = traitsOf(dsp);
   const cycle = 1 / cyclesPerSecond(machine);
@@ -39,13 +40,6 @@ export function hexagonTarget(dsp: Dsp): Target {
       },
     },
     traits,
-    vectorRegisters: 32,
     countInstructions: (program, rough) => countHexagonInstructions(program, rough, dsp),
   };
-}
-
-/** The same DSP, as `hexagon()` reaches it from a host. */
-export function offloadTarget(dsp: Dsp): Target {
-  const target = hexagonTarget(dsp);
-  return { ...target, machine: { ...target.machine, call: remoteCallSeconds } };
 }

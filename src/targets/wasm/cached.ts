@@ -1,15 +1,15 @@
 /** The compile cache. A hit skips lowering and code generation, and so never loads binaryen. */
-import type { WasmModule } from "../../backends/wasm/abi.ts";
-import { wasmTraits } from "../../backends/wasm/traits.ts";
-import { lower } from "../../ir/lower/lower.ts";
-import type { Plan } from "../../ir/plan.ts";
-import type { Note } from "../../ir/program.ts";
-import type { Interface } from "../runtime/executor.ts";
-import type { CompileOptions } from "../runtime/options.ts";
-import { buildWasm, wasmOptionsFor } from "../targets/wasm/build.ts";
-import { restoredInterface, type StoredInterface, storedInterface } from "./interface.ts";
-import { outlineOf } from "./outline.ts";
-import { openStore } from "./store.ts";
+import type { WasmModule } from "../../../backends/wasm/abi.ts";
+import { wasmTraits } from "../../../backends/wasm/traits.ts";
+import { lower } from "../../../ir/lower/lower.ts";
+import type { Plan } from "../../../ir/plan.ts";
+import type { Note } from "../../../ir/program.ts";
+import { restoredInterface, type StoredInterface, storedInterface } from "../../cache/interface.ts";
+import { outlineOf } from "../../cache/outline.ts";
+import { openStore } from "../../cache/store.ts";
+import type { Interface } from "../../runtime/executor.ts";
+import type { CompileOptions } from "../../runtime/options.ts";
+import { buildWasm, wasmOptionsFor } from "./build.ts";
 
 export interface RunnableWasm {
   readonly program: Interface & { readonly notes: readonly Note[] };

@@ -1,16 +1,17 @@
-import { type Entry, entryOf } from "../../backends/abi/entry.ts";
-import { headerOf } from "../../backends/abi/header.ts";
-import type { OptionalField } from "../../backends/abi/struct.ts";
-import { compileHexagon } from "../../backends/hexagon/compile.ts";
-import { printFunction } from "../../backends/hexagon/isa/print.ts";
-import { verifyFunction } from "../../backends/hexagon/isa/verify.ts";
-import { emittedRoutines } from "../../backends/hexagon/routine.ts";
-import { caveatFor, traitsOf } from "../../backends/hexagon/versions.ts";
-import { quoted, ScheduleError } from "../../ir/errors.ts";
-import { lower } from "../../ir/lower/lower.ts";
-import type { Plan } from "../../ir/plan.ts";
-import type { Program } from "../../ir/program.ts";
-import type { EmitRequest, EmittedFiles } from "./emitter.ts";
+import { type Entry, entryOf } from "../../../backends/abi/entry.ts";
+import { headerOf } from "../../../backends/abi/header.ts";
+import type { OptionalField } from "../../../backends/abi/struct.ts";
+import { compileHexagon } from "../../../backends/hexagon/compile.ts";
+import { printFunction } from "../../../backends/hexagon/isa/print.ts";
+import { verifyFunction } from "../../../backends/hexagon/isa/verify.ts";
+import { emittedRoutines } from "../../../backends/hexagon/routine.ts";
+import type { Dsp } from "../../../backends/hexagon/versions.ts";
+import { caveatFor, dspFor, traitsOf } from "../../../backends/hexagon/versions.ts";
+import { quoted, ScheduleError } from "../../../ir/errors.ts";
+import { lower } from "../../../ir/lower/lower.ts";
+import type { Plan } from "../../../ir/plan.ts";
+import type { Program } from "../../../ir/program.ts";
+import type { EmitRequest, EmittedFiles } from "../../emit/emitter.ts";
 
 function refuseMatrixUnit({ funcs }: Plan): void {
   const product = funcs.find(({ engine }) => engine === "matrix");
@@ -29,13 +30,14 @@ const onChipFields = ({ onChip = {} }: Program): OptionalField[] =>
     return { name, type: "pointer", meaning: `${size} of ${memory}, aligned to 128; null takes them from scratch` };
   });
 
-export function hexagonEntry({ plan, name, dsp }: Pick<EmitRequest, "plan" | "name" | "dsp">): Entry {
+export function hexagonEntry({ plan, name, dsp }: Pick<EmitRequest, "plan" | "name"> & { readonly dsp: Dsp }): Entry {
   refuseMatrixUnit(plan);
   const program = lower(plan, traitsOf(dsp));
   return entryOf(program, name, { pointer: "u32", optional: onChipFields(program) });
 }
 
-export async function emitHexagon({ plan, name, dsp }: EmitRequest): Promise<EmittedFiles> {
+export async function emitHexagon({ plan, name, options }: EmitRequest): Promise<EmittedFiles> {
+  const dsp = dspFor(options);
   const entry = hexagonEntry({ plan, name, dsp });
   const functions = emittedRoutines(entry).map((routine) => compileHexagon(routine, dsp));
   for (const { code } of functions) verifyFunction(code);

@@ -1,13 +1,13 @@
-import { headerOf } from "../../backends/abi/header.ts";
-import { reservedBytes } from "../../backends/wasm/abi.ts";
-import { Standalone } from "../../backends/wasm/standalone/module.ts";
-import { scalarize } from "../../backends/wasm/standalone/scalarize.ts";
-import { wasmTraits } from "../../backends/wasm/traits.ts";
-import { lower } from "../../ir/lower/lower.ts";
-import { declarationsOf } from "./declarations.ts";
-import { type EmitRequest, type EmittedFiles, refuseOffloading } from "./emitter.ts";
-import { loaderOf } from "./loader.ts";
-import { type Patches, patchBetween } from "./patch.ts";
+import { headerOf } from "../../../backends/abi/header.ts";
+import { reservedBytes } from "../../../backends/wasm/abi.ts";
+import { Standalone } from "../../../backends/wasm/standalone/module.ts";
+import { scalarize } from "../../../backends/wasm/standalone/scalarize.ts";
+import { wasmTraits } from "../../../backends/wasm/traits.ts";
+import { lower } from "../../../ir/lower/lower.ts";
+import { declarationsOf } from "../../emit/declarations.ts";
+import { type EmitRequest, type EmittedFiles, refuseOffloading } from "../../emit/emitter.ts";
+import { loaderOf } from "../../emit/loader.ts";
+import { type Patches, patchBetween } from "../../emit/patch.ts";
 
 const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>
   a.length === b.length && a.every((byte, i) => byte === b[i]);
@@ -27,7 +27,7 @@ async function variantsOf(standalone: Standalone): Promise<{ binary: Uint8Array<
   return { binary, patches };
 }
 
-export async function emitWasm({ plan, name, several, simd }: EmitRequest): Promise<EmittedFiles> {
+export async function emitWasm({ plan, name, several, options: { simd = true } }: EmitRequest): Promise<EmittedFiles> {
   refuseOffloading(plan, "wasm");
   const program = lower(plan, wasmTraits);
   const standalone = new Standalone(simd ? program : { ...program, body: scalarize(program.body) }, name);
