@@ -206,6 +206,9 @@ export function reduceLanes(op: E.CombineOp, value: Expr, lanes: number): Expr {
   return intern<E.ReduceLanes>(op, { kind: "reduceLanes", type: value.type, lanes, args: [value], op });
 }
 
+export const dot = (instruction: string, type: Type, args: readonly Expr[], run: number): Expr =>
+  intern<E.Dot>(instruction, { kind: "dot", type, lanes: args[0].lanes / run, args, instruction });
+
 /** The value that a reduction with `op` starts from. */
 export function identityFor(op: E.CombineOp, type: Type, lanes = 1): Expr {
   const { min: least, max: greatest } = isFloat(type) ? { min: -Infinity, max: Infinity } : rangeOfType(type);
@@ -254,5 +257,7 @@ export function withArgs(e: Expr, args: readonly Expr[]): Expr {
       return shuffle(args, e.picks);
     case "reduceLanes":
       return reduceLanes(e.op, a, e.lanes);
+    case "dot":
+      return dot(e.instruction, e.type, args, a.lanes / e.lanes);
   }
 }

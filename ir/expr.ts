@@ -27,7 +27,9 @@ export type Expr =
   | Broadcast
   | ConstantVector
   | Shuffle
-  | ReduceLanes;
+  | ReduceLanes
+  // Only inside a back end:
+  | Dot;
 
 export interface Node {
   readonly id: number;
@@ -185,6 +187,16 @@ export interface Shuffle extends Node {
 export interface ReduceLanes extends Node {
   readonly kind: "reduceLanes";
   readonly op: CombineOp;
+}
+
+/**
+ * args: two vectors of narrower integers. Lane j is the sum of the products in their j-th run of neighbouring lanes,
+ * wrapped to the type.
+ */
+export interface Dot extends Node {
+  readonly kind: "dot";
+  /** The target's own name for the instruction that computes it. */
+  readonly instruction: string;
 }
 
 export interface InputDef {

@@ -73,6 +73,8 @@ function describe(e: Expr, bare: readonly string[], grouped: readonly string[]):
       return `<${listOf(e.values)}>`;
     case "shuffle":
       return applied(`shuffle<${listOf(e.picks)}>`);
+    case "dot":
+      return applied(`${e.instruction}<${shape}>`);
     case "reduceLanes":
       return applied(`${e.op}Lanes<${e.lanes}>`);
   }

@@ -2,11 +2,12 @@
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { bitsOf, integerType, isSigned, rangeOfType, type Type } from "../../ir/types.ts";
-import { expandNarrowTruncation } from "../vector/expansions/integers.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { compose, composeParts, inParts, pieceOf } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 import { widestVector } from "./traits.ts";
-import { bytesOf, partShape, type Value } from "./values.ts";
+import type { Value } from "./values.ts";
+import { partShape } from "./values.ts";
 
 const converted = (s: Selector, type: Type, vector: Value): Value => {
   const shape = { type, lanes: vector.lanes };
@@ -43,7 +44,6 @@ function truncateScalar(s: Selector, e: Expr): Value {
 
 function truncateVector(s: Selector, e: Expr): readonly Value[] {
   const [x] = e.args;
-  if (bitsOf(e.type) < 32) return s.parts(expandNarrowTruncation(e));
   if (bitsOf(e.type) > 32 || !isSigned(e.type)) return s.byLane(e);
   const fits = b.lt(b.unary("abs", x), 2 ** 31);
   const whenTrue = (condition: Expr, value: number): Expr => b.and(b.unary("neg", b.cast("i32", condition)), value);
@@ -58,7 +58,6 @@ function truncateVector(s: Selector, e: Expr): readonly Value[] {
 export function selectCast(s: Selector, e: Expr): readonly Value[] {
   const { values } = s;
   const [x] = e.args;
-  if (e.type === "bool") return s.parts(b.ne(x, 0));
   if (x.type === "f32") return e.lanes === 1 ? [truncateScalar(s, e)] : truncateVector(s, e);
   if (e.lanes === 1) return [values.as(e.type, s.scalar(x))];
   if (e.type === "f32") {

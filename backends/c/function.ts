@@ -3,12 +3,14 @@ import { compilerBug } from "../../ir/errors.ts";
 import type { Buffer, Expr, Load, Variable } from "../../ir/expr.ts";
 import type { Allocate, If, Loop, Prefetch, Stmt, Store } from "../../ir/stmt.ts";
 import { comment } from "../abi/names.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { type Line, Memory } from "./memory.ts";
 import { type Piece, pieceOf } from "./permute.ts";
 import { Registers } from "./registers.ts";
 import { Selector } from "./selector.ts";
 import type { Unit } from "./unit.ts";
-import { bytesOf, pointer, type Value } from "./values.ts";
+import type { Value } from "./values.ts";
+import { pointer } from "./values.ts";
 import { Writer } from "./writer.ts";
 
 const scalarIndex = { type: "index", lanes: 1 } as const;

@@ -5,11 +5,13 @@ import type { Gather } from "../../ir/expr.ts";
 import { sequence } from "../../ir/lists.ts";
 import { bitsOf, integerType } from "../../ir/types.ts";
 import { narrowed } from "../vector/idioms/operands.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { resizeLanes } from "./casts.ts";
 import { compose, pieceOf, resized } from "./permute.ts";
 import { lookup } from "./primitives.ts";
 import type { Selector } from "./selector.ts";
-import { bytesOf, partShape, type Value } from "./values.ts";
+import type { Value } from "./values.ts";
+import { partShape } from "./values.ts";
 
 /** One byte of each lane's entry. */
 function lookUpPlane(s: Selector, e: Gather, entries: number, plane: number): Value[] {
@@ -53,13 +55,8 @@ function lookUp(s: Selector, e: Gather, entries: number): Value[] {
 }
 
 export function selectGather(s: Selector, e: Gather): readonly Value[] {
-  const { entries, buffer, lanes } = e;
+  const { entries, lanes } = e;
   // A shuffle with its merging costs about as much as loading two lanes.
   if (entries && 2 * Math.ceil(entries / 16) * bytesOf(e.type) <= Math.min(lanes, 32)) return lookUp(s, e, entries);
-  const [base, indices] = e.args;
-  const loads = sequence(lanes, (lane) => {
-    const position = b.add(b.cast("i32", base), b.cast("i32", b.shuffle([indices], [lane])));
-    return b.load(buffer, b.cast("index", position));
-  });
-  return s.parts(b.shuffle(loads, [...loads.keys()]));
+  return s.byLane(e);
 }

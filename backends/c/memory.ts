@@ -2,9 +2,10 @@
 import type { Buffer } from "../../ir/expr.ts";
 import { sequence } from "../../ir/lists.ts";
 import { integerType, type Type } from "../../ir/types.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { compose, inParts, type Piece } from "./permute.ts";
 import { widestVector } from "./traits.ts";
-import { bytesOf, type Shape, type Value, type Values } from "./values.ts";
+import type { Shape, Value, Values } from "./values.ts";
 
 /** C, with `$0`, `$1` and so on for the values that it needs. */
 export interface Line {

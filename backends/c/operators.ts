@@ -3,13 +3,12 @@
 import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Binary, Expr, Unary } from "../../ir/expr.ts";
-import { bitsOf, isSigned, rangeFits } from "../../ir/types.ts";
-import { floatAbs, floatExtreme, floatRounding } from "../vector/expansions/floats.ts";
-import * as expand from "../vector/expansions/integers.ts";
-import { addDot } from "./byte-dots.ts";
+import { bitsOf, rangeFits } from "../../ir/types.ts";
+import { isLogic } from "../vector/expansions/booleans.ts";
+import { unsigned } from "../vector/expansions/integers.ts";
 import { resizeLanes } from "./casts.ts";
+import { addDot, sumPairs } from "./dots.ts";
 import { extreme, popcountBytes, squareRoot } from "./primitives.ts";
-import { sumPairs } from "./reduce.ts";
 import type { Selector } from "./selector.ts";
 import { maskType, type Value } from "./values.ts";
 
@@ -18,7 +17,6 @@ const symbols: Readonly<Record<string, string>> = {
   sub: "-",
   mul: "*",
   div: "/",
-  mod: "%",
   and: "&",
   or: "|",
   xor: "^",
@@ -32,7 +30,7 @@ function popcount(s: Selector, e: Unary): readonly Value[] {
   const { values } = s;
   const bits = bitsOf(e.type);
   if (e.lanes === 1)
-    return [values.op(e, `__builtin_popcount${bits === 64 ? "ll" : ""}($0)`, s.scalar(expand.unsigned(e.args[0])))];
+    return [values.op(e, `__builtin_popcount${bits === 64 ? "ll" : ""}($0)`, s.scalar(unsigned(e.args[0])))];
   return s.zip(e.args, (part) => {
     let counts = s.prelude.apply(popcountBytes, values.as("u8", part));
     while (bitsOf(counts.type) < bits) counts = sumPairs(s, counts);
@@ -42,29 +40,12 @@ function popcount(s: Selector, e: Unary): readonly Value[] {
 
 export function selectUnary(s: Selector, e: Unary): readonly Value[] {
   const { values } = s;
-  const [x] = e.args;
-  if (e.type === "bool" && e.op !== "not") return s.parts(expand.expandBoolean(e));
-  switch (e.op) {
-    case "not":
-      return s.zip([x], (part) => values.op(part, part.type === "bool" ? "!$0" : "~$0", part));
-    case "neg":
-      return s.zip([x], (part) => values.wrapping("-$0", part));
-    case "abs":
-      return s.parts(e.type === "f32" ? floatAbs(x) : isSigned(e.type) ? b.max(x, b.unary("neg", x)) : x);
-    case "popcount":
-      return popcount(s, e);
-    case "ctz":
-    case "clz":
-      return s.parts(expand.expandZeroCount(e));
-    case "sqrt":
-      return s.zip([x], (part) =>
-        e.lanes === 1 ? values.op(e, "BL_SQRT($0)", part) : s.prelude.apply(squareRoot, part),
-      );
-    case "round":
-    case "floor":
-    case "ceil":
-      return s.parts(floatRounding(e.op, x));
-  }
+  if (e.op === "popcount") return popcount(s, e);
+  return s.zip(e.args, (part) => {
+    if (e.op === "not") return values.op(part, part.type === "bool" ? "!$0" : "~$0", part);
+    if (e.op === "neg") return values.wrapping("-$0", part);
+    return e.lanes === 1 ? values.op(e, "BL_SQRT($0)", part) : s.prelude.apply(squareRoot, part);
+  });
 }
 
 /** Two `bool` vectors as masks of one width. */
@@ -87,8 +68,6 @@ function shift(s: Selector, e: Binary): readonly Value[] {
   const [x, given] = e.args;
   const lastBit = bitsOf(e.type) - 1;
   const count = given.kind === "broadcast" ? given.args[0] : given;
-  // No machine that we know shifts narrow lanes by different counts.
-  if (count.lanes > 1 && lastBit < 31) return s.parts(expand.expandVariableShift(e));
   const known = b.constantValue(count);
   const counts = s.parts(
     known === undefined ? b.and(count, lastBit) : b.constantLike(count, BigInt(known) & BigInt(lastBit)),
@@ -100,21 +79,13 @@ function shift(s: Selector, e: Binary): readonly Value[] {
   });
 }
 
-function divide(s: Selector, e: Binary): readonly Value[] {
-  const [x, y] = e.args;
-  const isPlain = b.constantValue(y) !== undefined && rangeOf(y).min > 0n && !isSigned(e.type);
-  const symbol = symbols[e.op];
-  if (isPlain) return s.zip(e.args, (dividend, divisor) => s.values.binary(symbol, dividend, divisor));
-  if (isSigned(e.type)) return s.parts(e.op === "mod" ? expand.expandRemainder(e) : expand.expandSignedDivision(e));
+function divide(s: Selector, { type, args }: Binary): readonly Value[] {
+  const [x, y] = args;
+  if (Number(b.constantValue(y)) > 0)
+    return s.zip(args, (dividend, divisor) => s.values.binary("/", dividend, divisor));
   // The guard does not trust ranges, since a spare lane holds anything.
-  const isZero = b.eq(y, 0);
-  const [divisor, kept] = [b.or(y, b.cast(e.type, isZero)), b.sub(b.cast(e.type, isZero), 1)];
-  return s.zip([x, divisor, kept], (...operands) => s.values.op(operands[0], `($0 ${symbol} $1) & $2`, ...operands));
-}
-
-function integerExtreme(s: Selector, e: Binary): readonly Value[] {
-  if (e.lanes === 1 || bitsOf(e.type) === 64) return s.parts(expand.expandExtreme(e));
-  return s.zip(e.args, (x, y) => s.prelude.apply(extreme(e.op as "min" | "max", x.type), x, y));
+  const isZero = b.cast(type, b.eq(y, 0));
+  return s.zip([x, b.or(y, isZero), b.sub(isZero, 1)], (...parts) => s.values.op(parts[0], "($0 / $1) & $2", ...parts));
 }
 
 function arithmetic(s: Selector, e: Binary): Value[] {
@@ -133,39 +104,21 @@ function arithmetic(s: Selector, e: Binary): Value[] {
 export function selectBinary(s: Selector, e: Binary): readonly Value[] {
   const { values } = s;
   const [x, y] = e.args;
-  const isBitwise = e.op === "and" || e.op === "or" || e.op === "xor";
+  const { op } = e;
   if (x.type === "bool") {
-    if (!isBitwise) return s.parts(expand.expandBoolean(e));
     const [left, right] = masksOf(s, x, y);
-    return left.map((part, i) => values.binary(symbols[e.op], part, right[i]));
+    return left.map((part, i) => values.binary(symbols[op], part, right[i]));
   }
-  if (b.isComparison(e.op)) return compare(s, e);
-  if (e.op === "min" || e.op === "max")
-    return e.type === "f32" ? s.parts(floatExtreme(e.op, x, y)) : integerExtreme(s, e);
-  if (isBitwise || e.type === "f32") return s.zip(e.args, (left, right) => values.binary(symbols[e.op], left, right));
-  switch (e.op) {
-    case "shl":
-    case "shr":
-      return shift(s, e);
-    case "div":
-    case "mod":
-      return divide(s, e);
-    case "addSaturating":
-    case "subSaturating":
-      return s.parts(expand.expandSaturating(e));
-    case "average":
-    case "averageUp":
-      return s.parts(expand.expandAverage(e));
-    default:
-      return arithmetic(s, e);
-  }
+  if (b.isComparison(op)) return compare(s, e);
+  if (op === "min" || op === "max") return s.zip(e.args, (p, q) => s.prelude.apply(extreme(op, p.type), p, q));
+  if (isLogic(e) || e.type === "f32") return s.zip(e.args, (left, right) => values.binary(symbols[op], left, right));
+  return op === "shl" || op === "shr" ? shift(s, e) : op === "div" ? divide(s, e) : arithmetic(s, e);
 }
 
 export function selectChoice(s: Selector, e: Expr): readonly Value[] {
   const { values } = s;
   const [condition, whenTrue, whenFalse] = e.args;
   if (e.lanes === 1) return s.zip(e.args, (...operands) => values.op(e, "$0 ? $1 : $2", ...operands));
-  if (e.type === "bool") return s.parts(b.or(b.and(condition, whenTrue), b.and(b.not(condition), whenFalse)));
   const type = maskType(e.type);
   const [first, second] = [s.parts(whenTrue), s.parts(whenFalse)];
   return resizeLanes(s, s.parts(condition), e.lanes, type).map((mask, i) => {

@@ -2,9 +2,10 @@
 
 import { sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { resized } from "./permute.ts";
 import { type InstructionSet, namedPrimitives, type Primitive } from "./primitives.ts";
-import { bytesOf, type Value, type Values } from "./values.ts";
+import type { Value, Values } from "./values.ts";
 
 /** In order of preference. NEON has no wide forms. */
 const conditions: Readonly<Record<InstructionSet, Readonly<Record<number, string>>>> = {

@@ -163,3 +163,11 @@ export const squareRoot: Primitive = {
 
 /** Those that a form may name with `@`. */
 export const namedPrimitives: readonly Primitive[] = [lookup, dotShorts];
+
+export const dotPrimitives: readonly Primitive[] = [
+  partialDot,
+  dotSignedBytes,
+  dotUnsignedBytes,
+  dotShorts,
+  dotBytePairs,
+];

@@ -1,14 +1,17 @@
 /** From an expression to the C values that hold its lanes. */
-import * as b from "../../ir/build.ts";
+
 import { compilerBug } from "../../ir/errors.ts";
 import type { Expr, Load, Shuffle, Variable } from "../../ir/expr.ts";
 import { memoised } from "../../ir/traverse.ts";
+import { sourceOfLane } from "../vector/lanes.ts";
+import { ScalarLanes } from "../vector/scalar-lanes.ts";
 import { selectBitcast, selectCast } from "./casts.ts";
+import { selectDot } from "./dots.ts";
 import { selectGather } from "./gather.ts";
+import { legal } from "./legal.ts";
 import { selectBinary, selectChoice, selectUnary } from "./operators.ts";
 import { composeParts, inParts, pieceOf } from "./permute.ts";
 import type { Prelude } from "./prelude.ts";
-import { selectReduction } from "./reduce.ts";
 import type { Value, Values } from "./values.ts";
 
 export interface Surroundings {
@@ -24,6 +27,7 @@ export class Selector {
   /** The lanes of an expression in order, cut as `partShape` says. A `bool` vector is a mask of any width. */
   readonly parts: (e: Expr) => readonly Value[];
   private readonly around: Surroundings;
+  private readonly lanes = new ScalarLanes(() => false);
   private readonly lasting = new Map<Expr, readonly Value[]>();
   private readonly passing = new Map<Expr, readonly Value[]>();
 
@@ -56,36 +60,19 @@ export class Selector {
 
   /** Computes an element-wise operator as scalars. */
   byLane(e: Expr): readonly Value[] {
-    const lanes = Array.from({ length: e.lanes }, (_, lane) =>
-      b.withArgs(
-        e,
-        e.args.map((arg) => b.shuffle([arg], [lane])),
-      ),
-    );
-    return this.parts(b.shuffle(lanes, [...lanes.keys()]));
+    return this.parts(this.lanes.byLane(e));
   }
 
   private shuffled(e: Shuffle): Value[] {
-    const sources = e.args.flatMap((arg) => Array.from({ length: arg.lanes }, (_, lane) => ({ arg, lane })));
-    return composeParts(this.values, e.type, e.lanes, (i) => {
-      const { arg, lane } = sources[e.picks[i]];
-      return pieceOf(this.parts(arg), lane);
+    return composeParts(this.values, e.type, e.lanes, (position) => {
+      const { source, lane } = sourceOfLane(e, position);
+      return pieceOf(this.parts(source), lane);
     });
   }
 
   private select(e: Expr): readonly Value[] {
     const { values } = this;
-    // Only operators make masks. Any other `bool` vector is moved as bytes.
-    if (e.type === "bool" && (e.kind === "shuffle" || e.kind === "broadcast" || e.kind === "constants")) {
-      const bytes =
-        e.kind === "constants"
-          ? b.constants("u8", e.values)
-          : b.withArgs(
-              e,
-              e.args.map((arg) => b.cast("u8", arg)),
-            );
-      return this.parts(b.ne(bytes, 0));
-    }
+    if (legal(e) !== e) return this.parts(legal(e));
     switch (e.kind) {
       case "constant":
         return [values.constant(e, [e.value])];
@@ -114,8 +101,8 @@ export class Selector {
         return this.around.load(e);
       case "gather":
         return selectGather(this, e);
-      case "reduceLanes":
-        return selectReduction(this, e);
+      case "dot":
+        return selectDot(this, e);
       default:
         throw compilerBug(`a ${e.kind} reached the C back end`);
     }

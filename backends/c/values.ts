@@ -1,6 +1,8 @@
 /** C expressions as a graph. Each value is a scalar or one vector, and is given a name when a statement needs it. */
+
 import { bitsOf, integerType, isInteger, isSigned, type Scalar, type Type } from "../../ir/types.ts";
 import { scalarInC } from "../abi/header.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { widestVector } from "./traits.ts";
 
 /** `lanes` is a power of two. A scalar `index` has 64 bits. A vector is never of `index` or of `bool`. */
@@ -27,7 +29,6 @@ export interface Value extends Shape {
   readonly lifetime: Lifetime;
 }
 
-export const bytesOf = (type: Type): number => bitsOf(type) / 8;
 const powerOfTwoAbove = (count: number): number => 2 ** Math.ceil(Math.log2(count));
 
 /** The shape of the parts into which `lanes` lanes are cut. The last part may have spare lanes, which hold anything. */

@@ -13,13 +13,14 @@ import {
   type Stmt,
   statementsOf,
 } from "../../ir/stmt.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { progressAddress } from "./abi.ts";
 import { type ModuleBuilder, taskParameters } from "./encode/module.ts";
 import { Addresses } from "./graph/address.ts";
 import { Graph, type MachineType, type Value } from "./graph/graph.ts";
 import { dropDeadCode } from "./graph/liveness.ts";
 import { Memory, type Placement } from "./graph/memory.ts";
-import { add32, bytesOf, i32, machineType } from "./graph/values.ts";
+import { add32, i32, machineType } from "./graph/values.ts";
 import { shortenChains } from "./optimize/chains.ts";
 import { insertFences } from "./optimize/fences.ts";
 import { fuseQuadDots } from "./optimize/quad-dots.ts";
@@ -60,8 +61,7 @@ class FunctionBuilder {
       graph: this.graph,
       memory: this.memory,
       registers: this.registers,
-      relaxedSimd: module.options.relaxedSimd,
-      quadDot: module.options.quadDot,
+      options: module.options,
       variable: (variable) => this.valueOf(variable),
       noteScalarLanes: (reason) => this.context.rare || module.note(this.context.func ?? "", reason),
     });

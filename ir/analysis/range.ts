@@ -221,6 +221,10 @@ function compute(e: Expr): Range {
       if (e.op === "add") return { min: min * terms, max: max * terms };
       return e.op === "min" || e.op === "max" ? { min, max } : whole;
     }
+    case "dot": {
+      const run = BigInt(e.args[0].lanes / e.lanes);
+      return corners(rangeOf(e.args[0]), rangeOf(e.args[1]), (x, y) => run * x * y);
+    }
     case "param":
     case "self":
       return whole;

@@ -1,11 +1,10 @@
 /** Which lanes of a logical vector a register holds, and in what order. */
+
 import { sequence } from "../../../ir/lists.ts";
-import { bitsOf, isSigned, type Type } from "../../../ir/types.ts";
+import { isSigned, type Type } from "../../../ir/types.ts";
+import { bytesOf, unused } from "../../vector/lanes.ts";
 import { vectorBytes } from "../isa/code.ts";
 import type { LaneType } from "../isa/row.ts";
-
-/** A position whose contents do not matter. */
-export const unused = -1;
 
 /** The lane at each position of one register. Their number gives their width. */
 export interface Lanes {
@@ -17,7 +16,6 @@ export interface Lanes {
 /** The registers that hold a vector, each lane in one of them. */
 export type Layout = readonly Lanes[];
 
-export const bytesOf = (type: Type): number => bitsOf(type) / 8;
 export const lanesPerRegister = (type: Type): number => vectorBytes / bytesOf(type);
 
 /** A type as HVX syntax spells it. */

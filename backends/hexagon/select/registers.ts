@@ -2,8 +2,10 @@
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Load } from "../../../ir/expr.ts";
 import { type NestedStore, type Stmt, type Store, storesIn } from "../../../ir/stmt.ts";
+import { bytesOf, unused } from "../../vector/lanes.ts";
 import type { Graph, Value } from "./graph/graph.ts";
-import { bytesOf, inOrder, type Layout, lanesOf, lanesPerRegister, unused } from "./lanes.ts";
+import type { Layout } from "./lanes.ts";
+import { inOrder, lanesOf, lanesPerRegister } from "./lanes.ts";
 import { layouts } from "./legal/layouts.ts";
 import type { Legality } from "./legal/legal.ts";
 import { classOf, scalarConstant } from "./scalar/scalar.ts";

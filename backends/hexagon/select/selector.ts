@@ -3,19 +3,22 @@
 import * as b from "../../../ir/build.ts";
 import type { Expr, Variable } from "../../../ir/expr.ts";
 import { memoised, postOrder } from "../../../ir/traverse.ts";
+import { bytesOf, sourceOfLane, unused } from "../../vector/lanes.ts";
+import { isVector } from "../../vector/legalize.ts";
+import { ScalarLanes } from "../../vector/scalar-lanes.ts";
 import { piecesOfLoad } from "./access/loads.ts";
 import type { Vtcm } from "./access/vtcm.ts";
 import type { Addresses } from "./graph/addresses.ts";
 import type { Condition, Graph, Value } from "./graph/graph.ts";
 import type { Memory } from "./graph/memory.ts";
 import type { StackLines } from "./graph/stack-lines.ts";
-import { bytesOf, holds, inOrder, isEmpty, type Lanes, type Layout, unused } from "./lanes.ts";
+import type { Lanes, Layout } from "./lanes.ts";
+import { holds, inOrder, isEmpty } from "./lanes.ts";
 import { deepExpression, type LayoutOf } from "./legal/layouts.ts";
 import type { Legality } from "./legal/legal.ts";
 import type { Registers } from "./registers.ts";
 import { selectCondition } from "./scalar/predicates.ts";
 import { selectScalar } from "./scalar/scalar.ts";
-import { ScalarLanes, sourceOfLane } from "./scalar-lanes.ts";
 import { assemble, type Piece } from "./vector/assemble.ts";
 import { selectMask } from "./vector/masks.ts";
 import { selectVector } from "./vector/vector.ts";
@@ -47,7 +50,11 @@ export class Selector {
   readonly around: Surroundings;
   readonly graph: Graph;
   readonly legality: Legality;
-  readonly scalar: (e: Expr) => Value = memoised((e) => (e.lanes === 1 ? selectScalar(this, e) : this.graph.word(0)));
+  readonly scalar: (e: Expr) => Value = memoised((e) => {
+    if (e.lanes > 1) return this.graph.word(0);
+    const simpler = e.args.some(isVector) && this.lanes.of(e, 0) !== e ? this.lanes.of(e, 0) : this.legality.legal(e);
+    return simpler === e ? selectScalar(this, e) : this.scalar(simpler);
+  });
   private readonly vectors = new Map<Expr, Map<string, Value>>();
   private readonly masks = new Map<Expr, Map<string, Condition>>();
   private readonly knownPieces = new Map<Expr, Pieces>();
@@ -58,9 +65,10 @@ export class Selector {
     this.around = around;
     this.graph = around.graph;
     this.legality = around.legality;
-    this.lanes = new ScalarLanes(this.legality, (e) => {
+    this.lanes = new ScalarLanes((e) => {
       const reason = this.legality.scalarReason(e);
       if (reason) this.around.noteScalarLanes(reason);
+      return this.legality.opens(e);
     });
   }
 
@@ -83,7 +91,7 @@ export class Selector {
   }
 
   condition(e: Expr): Condition {
-    return selectCondition(this, e);
+    return selectCondition(this, this.legality.legal(e));
   }
 
   lane(e: Expr, lane: number): Value {
@@ -120,8 +128,6 @@ export class Selector {
 
   /** A scalar that is one lane of a vector, or all of its lanes combined. */
   fromVector(e: Expr): Value {
-    const simpler = this.lanes.of(e, 0) === e ? this.legality.legal(e) : this.lanes.of(e, 0);
-    if (simpler !== e) return this.scalar(simpler);
     if (e.kind !== "shuffle") return this.valueOf(e, { source: selectVector(this, e, this.layout(e)[0]), byte: 0 });
     const { source, lane } = sourceOfLane(e, 0);
     return this.valueOf(e, this.pieces(e.type === "bool" ? b.cast("u8", source) : source)(lane));

@@ -1,17 +1,19 @@
 /** Float operators spelled in integer ones. They are exact, which nothing that passes through a qfloat is. */
 
+import { foldBitcast } from "../../../ir/analysis/fold.ts";
 import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
-import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
-import { bitsOf, isSigned, rangeOfType } from "../../../ir/types.ts";
-import { bits } from "../../hexagon/isa/floats.ts";
-import { expandNarrowTruncation } from "./integers.ts";
+import type { Expr } from "../../../ir/expr.ts";
+import type { Operator, Rule } from "../../../ir/simplify/rule.ts";
+import { rule } from "../../../ir/simplify/rule.ts";
+import { bitsOf, isFloat, isInteger, isSigned, rangeOfType } from "../../../ir/types.ts";
 
 const signBit = -(2 ** 31);
-const bitsIn = (x: Expr): Expr => b.bitcast("i32", x);
+const bits = (value: number): number => Number(foldBitcast("i32", "f32", value));
+export const bitsIn = (x: Expr): Expr => b.bitcast("i32", x);
 const asFloat = (x: Expr): Expr => b.bitcast("f32", x);
 const sizeOf = (x: Expr): Expr => b.and(bitsIn(x), ~signBit);
-const signOf = (x: Expr): Expr => b.and(bitsIn(x), signBit);
+export const signBitOf = (x: Expr): Expr => b.and(bitsIn(x), signBit);
 const exponentOf = (x: Expr): Expr => b.shr(sizeOf(x), 23);
 const below = (x: Expr, limit: number): Expr => b.lt(sizeOf(x), bits(limit));
 const isNumber = (x: Expr): Expr => b.le(sizeOf(x), bits(Infinity));
@@ -46,41 +48,39 @@ function toWhole(x: Expr, carry: (mask: Expr, width: Expr) => Expr, toOne: Expr)
   const width = b.sub(word(x, 150), exponentOf(x));
   const mask = b.sub(b.shl(word(x, 1), width), 1);
   const large = b.select(below(x, 2 ** 23), b.and(b.add(bitsIn(x), carry(mask, width)), b.not(mask)), bitsIn(x));
-  const small = b.or(signOf(x), b.select(toOne, word(x, bits(1)), word(x, 0)));
+  const small = b.or(signBitOf(x), b.select(toOne, word(x, bits(1)), word(x, 0)));
   return asFloat(b.select(below(x, 1), small, large));
 }
 
-function expandUnary({ op, args: [x] }: Unary): Expr | undefined {
-  if (op === "neg") return asFloat(b.xor(bitsIn(x), signBit));
-  if (op === "abs") return asFloat(sizeOf(x));
-  if (op === "ceil") return b.unary("neg", b.unary("floor", b.unary("neg", x)));
-  if (op === "floor") {
+const floatRule = (name: string, on: readonly Operator[], apply: (x: Expr, y: Expr, e: Expr) => Expr | false): Rule =>
+  rule(name, on, (e) => e.args[0].type === "f32" && e.type !== "f16" && apply(e.args[0], e.args[1], e));
+
+export const absByMasking = floatRule("abs-by-masking", ["abs"], (x) => asFloat(sizeOf(x)));
+
+export const conversionInIntegers = rule("conversion-in-integers", ["cast"], ({ type, args: [x] }) => {
+  return type === "f32" && isInteger(x.type) && integerToFloat(x);
+});
+
+/** For a target whose float vectors can only be added, subtracted, multiplied and tested with `<`. */
+export const floatsInIntegers: readonly Rule[] = [
+  absByMasking,
+  floatRule("negation-by-xor", ["neg"], (x) => asFloat(b.xor(bitsIn(x), signBit))),
+  floatRule("ceiling-from-floor", ["ceil"], (x) => b.unary("neg", b.unary("floor", b.unary("neg", x)))),
+  floatRule("floor-in-integers", ["floor"], (x) => {
     const isBelowZero = b.and(b.lt(bitsIn(x), 0), b.ne(sizeOf(x), 0));
     return toWhole(x, (mask) => b.and(mask, b.shr(bitsIn(x), 31)), isBelowZero);
-  }
-  const toEven = (mask: Expr, width: Expr): Expr => b.add(b.shr(mask, 1), b.and(b.shr(bitsIn(x), width), 1));
-  return toWhole(x, toEven, b.lt(word(x, bits(0.5)), sizeOf(x)));
-}
-
-function expandBinary({ op, lanes, args: [x, y] }: Binary): Expr | undefined {
-  if (op === "div") return b.mul(x, b.broadcast(b.div(b.constant("f32", 1), y.args[0]), lanes));
-  if (op === "ne") return b.not(b.eq(x, y));
-  if (op === "le") return b.and(b.not(b.lt(y, x)), b.and(isNumber(x), isNumber(y)));
-  return op === "eq" ? b.and(b.le(x, y), b.not(b.lt(x, y))) : undefined;
-}
-
-function expandCast(e: Expr, convertsWords: boolean): Expr | undefined {
-  const [x] = e.args;
-  if (e.type === "f16" || x.type === "f16") return undefined;
-  if (e.type === "bool") return b.ne(sizeOf(x), 0);
-  if (x.type === "f32") return bitsOf(e.type) < 32 ? expandNarrowTruncation(e) : truncated(e.type as "i32" | "u32", x);
-  if (bitsOf(x.type) < 32) return b.cast("f32", b.cast("i32", x));
-  return convertsWords && x.type === "i32" ? undefined : integerToFloat(x);
-}
-
-/** For a cast or an operator that involves floats. Undefined if it is one instruction, or two with a conversion. */
-export function expandFloat(e: Expr, convertsWords: boolean): Expr | undefined {
-  if (e.kind === "cast") return expandCast(e, convertsWords);
-  if (e.kind === "unary") return expandUnary(e);
-  return e.kind === "binary" ? expandBinary(e) : undefined;
-}
+  }),
+  floatRule("rounding-in-integers", ["round"], (x) => {
+    const toEven = (mask: Expr, width: Expr): Expr => b.add(b.shr(mask, 1), b.and(b.shr(bitsIn(x), width), 1));
+    return toWhole(x, toEven, b.lt(word(x, bits(0.5)), sizeOf(x)));
+  }),
+  floatRule("unequal-from-equal", ["ne"], (x, y) => b.not(b.eq(x, y))),
+  floatRule("equal-from-less", ["eq"], (x, y) => b.and(b.le(x, y), b.not(b.lt(x, y)))),
+  floatRule("at-most-from-less", ["le"], (x, y) => b.and(b.not(b.lt(y, x)), b.and(isNumber(x), isNumber(y)))),
+  floatRule("truncation-in-integers", ["cast"], (x, _, { type }) =>
+    type === "bool" ? b.ne(sizeOf(x), 0) : (type === "i32" || type === "u32") && truncated(type, x),
+  ),
+  rule("conversion-through-words", ["cast"], ({ type, args: [x] }) => {
+    return type === "f32" && !isFloat(x.type) && bitsOf(x.type) < 32 && b.cast("f32", b.cast("i32", x));
+  }),
+];

@@ -3,18 +3,21 @@
 import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import { bitsOf, isInteger, rangeFits, type Type } from "../../../ir/types.ts";
+import type { IntegerType, Type } from "../../../ir/types.ts";
+import { bitsOf, isInteger, rangeFits } from "../../../ir/types.ts";
 
-/** Looks through the integer casts that keep a value and do not narrow it. */
+export const isIntegerCast = (e: Expr): boolean =>
+  (e.kind === "cast" || e.kind === "bitcast") && isInteger(e.type) && isInteger(e.args[0].type);
+
+/** The same bits, without casts that only change the sign. */
+export function withoutSignCasts(e: Expr): Expr {
+  return isIntegerCast(e) && bitsOf(e.args[0].type) === bitsOf(e.type) ? withoutSignCasts(e.args[0]) : e;
+}
+
+/** The same value, without casts that keep it and do not narrow it. */
 export function beforeWidening(e: Expr): Expr {
-  let inner = e;
-  while (inner.kind === "cast" || inner.kind === "bitcast") {
-    const [source] = inner.args;
-    const keepsValue = isInteger(inner.type) && isInteger(source.type) && cannotWrap(inner);
-    if (!keepsValue || bitsOf(source.type) > bitsOf(inner.type)) break;
-    inner = source;
-  }
-  return inner;
+  const keepsValue = isIntegerCast(e) && bitsOf(e.args[0].type) <= bitsOf(e.type) && cannotWrap(e);
+  return keepsValue ? beforeWidening(e.args[0]) : e;
 }
 
 /** The values of `e` in a narrower type, if they fit and were never computed in wider lanes. */
@@ -30,9 +33,28 @@ export function narrowed(e: Expr, type: Type, budget = 4): Expr | undefined {
   return bitsOf(inner.type) <= bitsOf(type) || inner.lanes === 1 ? b.cast(type, inner) : undefined;
 }
 
-/** The factors of `term`, if it is a product that is exact or wraps as its own type does. */
-export function factorsOf(term: Expr): readonly Expr[] | undefined {
-  const inner = beforeWidening(term);
-  const exact = bitsOf(inner.type) === bitsOf(term.type) || cannotWrap(inner);
-  return b.isBinary(inner, "mul") && exact ? inner.args : undefined;
+export type Factors = readonly [Expr, Expr];
+
+/**
+ * Two factors whose product has the bits of `given`. A scalar comes second, and is 1 if `given` is no product. The
+ * factors are as wide as `given`, but may differ from it in sign.
+ */
+export function factorsOf(given: Expr): Factors {
+  const e = withoutSignCasts(given);
+  const [x, y] = b.isBinary(e, "mul") || b.isBinary(e, "shl") ? e.args.map(withoutSignCasts) : [];
+  if (b.isBinary(e, "mul")) return x.kind === "broadcast" ? [y, x] : [x, y];
+  const count = y && b.constantValue(y);
+  if (count !== undefined) return [x, b.constantLike(e, 1n << (BigInt(count) & BigInt(bitsOf(e.type) - 1)))];
+  return [e, b.constantLike(e, 1)];
+}
+
+export type Signature = readonly [IntegerType, IntegerType];
+
+/** The factors in the operand types of an instruction, in each order in which they fit. */
+export function operandsFor(factors: readonly Expr[], [first, second]: Signature, narrow = narrowed): Factors[] {
+  return [factors, factors.toReversed()].flatMap(([x, y]): Factors[] => {
+    const left = narrow(x, first);
+    const right = left && narrow(y, second);
+    return left && right ? [[left, right]] : [];
+  });
 }

@@ -1,8 +1,9 @@
 /** Access to buffers in linear memory: where they are, when their contents change, and checks on their bounds. */
 import type { Buffer } from "../../../ir/expr.ts";
+import { bytesOf } from "../../vector/lanes.ts";
 import type { Address, Addresses } from "./address.ts";
 import type { Epoch, Graph, MachineType, Value } from "./graph.ts";
-import { add32, bytesOf, i32 } from "./values.ts";
+import { add32, i32 } from "./values.ts";
 
 export interface Placement {
   readonly base: Value;

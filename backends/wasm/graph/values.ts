@@ -3,7 +3,6 @@ import { foldBitcast } from "../../../ir/analysis/fold.ts";
 import { bitsOf, isSigned, type Scalar, type Type } from "../../../ir/types.ts";
 import type { Graph, MachineType, Value } from "./graph.ts";
 
-export const bytesOf = (type: Type): number => bitsOf(type) / 8;
 export const machineType = (type: Type): MachineType => (type === "f32" ? type : bitsOf(type) === 64 ? "i64" : "i32");
 export const signSuffix = (type: Type): string => (isSigned(type) ? "s" : "u");
 export const integerShape = (bits: number): string => `i${bits}x${128 / bits}`;

@@ -1,13 +1,9 @@
 /** The relaxed instruction that adds four byte products to each 32-bit lane. */
+
 import type { Graph, Item, Value } from "../graph/graph.ts";
 import { scopesUnder, useCounts } from "../graph/liveness.ts";
-import { knownBits, repeated } from "../graph/values.ts";
-
-const quadDotAdd = "i32x4.relaxed_dot_i8x16_i7x16_add_s";
-
-/** Selection sums from zero, since it does not yet know what else will use a product. */
-export const quadDot = (graph: Graph, signed: Value, small: Value): Value =>
-  graph.vector(quadDotAdd, signed, small, repeated(graph, 32, 0));
+import { knownBits } from "../graph/values.ts";
+import { quadDotAdd } from "../select/legal.ts";
 
 /** Moves each addition of a quad product into the product. */
 export function fuseQuadDots(graph: Graph): void {

@@ -5,14 +5,15 @@ import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { chunksOf } from "../../../ir/lists.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeFits, rangeOfType, type Type } from "../../../ir/types.ts";
-import { expandNarrowTruncation } from "../../vector/expansions/integers.ts";
+import { withoutClamps } from "../../vector/idioms/narrowing.ts";
 import { beforeWidening, narrowed } from "../../vector/idioms/operands.ts";
+import { isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import { integerShape, repeated, shiftLanes, signSuffix, vectorAnd } from "../graph/values.ts";
-import { enclosing, isUsed, type Lanes, naturalLanes, startOf } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { enclosing, naturalLanes, startOf } from "./lanes.ts";
 import { selectExtendingLoad } from "./loads.ts";
 import { unzip, zip } from "./permute.ts";
-import { asDotProduct } from "./reduce.ts";
 import type { Selector } from "./selector.ts";
 import { selectByLane } from "./shuffles.ts";
 import { widen } from "./widen.ts";
@@ -55,8 +56,7 @@ function selectWidening(s: Selector, e: Expr, lanes: Lanes): Value {
     const range = source.type === "index" ? rangeOfType(half) : rangeOf(source);
     return widen(s, narrow.part ? "extend_high" : "extend_low", half, operand, range);
   };
-  const dot = asDotProduct(s, e);
-  return dot ? s.register(dot, lanes) : (extendedLowPart(s, e, lanes) ?? widenInPlace(s, source, lanes) ?? extended());
+  return extendedLowPart(s, e, lanes) ?? widenInPlace(s, source, lanes) ?? extended();
 }
 
 /** `(high << half) | low` of values that are half as wide, or the shift alone, interleaves the two. */
@@ -81,18 +81,6 @@ function packed(s: Selector, source: Expr, type: Type, lanes: Lanes): Value {
   return s.graph.vector(`${integerShape(bits)}.narrow_${integerShape(2 * bits)}_${signSuffix(type)}`, ...halves);
 }
 
-/** Drops the clamps to the bounds of `type` that saturation makes needless. `e` lies within those bounds. */
-function withoutClamps(e: Expr, type: Type): Expr {
-  let inner = e;
-  while (inner.kind === "binary" && (inner.op === "min" || inner.op === "max")) {
-    const limit = b.constantValue(inner.args[1]);
-    if (limit === undefined || BigInt(limit) !== rangeOfType(type)[inner.op === "min" ? "max" : "min"]) break;
-    if (!rangeFits(rangeOf(inner.args[0]), integerType(true, bitsOf(e.type)))) break;
-    inner = inner.args[0];
-  }
-  return inner;
-}
-
 function selectNarrowing(s: Selector, e: Expr, lanes: Lanes): Value {
   const [source] = e.args;
   const bits = bitsOf(e.type);
@@ -104,7 +92,8 @@ function selectNarrowing(s: Selector, e: Expr, lanes: Lanes): Value {
     return unzip(s.graph, 4, 0, low, high);
   }
   const holding = [false, true].map((signed) => integerType(signed, bits)).find((to) => rangeFits(rangeOf(source), to));
-  if (holding) return packed(s, withoutClamps(source, holding), holding, lanes);
+  const packsAsSigned = (inner: Expr): boolean => rangeFits(rangeOf(inner), integerType(true, bitsOf(source.type)));
+  if (holding) return packed(s, withoutClamps(source, holding, packsAsSigned), holding, lanes);
   return packed(s, b.and(source, 2 ** bits - 1), integerType(false, bits), lanes);
 }
 
@@ -115,14 +104,12 @@ function selectFloatConversion(s: Selector, e: Expr, lanes: Lanes): Value {
     const fits = source.type === "index" || rangeFits(rangeOf(source), "i32");
     if (fits) return convert("f32x4.convert_i32x4_s", b.cast("i32", source));
     if (source.type === "u32") return convert("f32x4.convert_i32x4_u", source);
-  } else if (bitsOf(e.type) < 32) return s.register(expandNarrowTruncation(e), lanes);
-  else if (bitsOf(e.type) === 32) return convert(`i32x4.trunc_sat_f32x4_${signSuffix(e.type)}`, source);
+  } else if (bitsOf(e.type) === 32) return convert(`i32x4.trunc_sat_f32x4_${signSuffix(e.type)}`, source);
   return selectByLane(s, e, lanes, `wasm has no vector cast from ${source.type} to ${e.type}`);
 }
 
 export function selectCast(s: Selector, e: Expr, lanes: Lanes): Value {
   const [source] = e.args;
-  if (e.type === "bool") return s.register(b.ne(source, 0), lanes);
   if (source.type === "bool") return s.register(b.select(source, b.constantLike(e, 1), b.constantLike(e, 0)), lanes);
   if (e.kind === "bitcast") return s.register(source, lanes);
   if (e.type === "f32" || source.type === "f32") return selectFloatConversion(s, e, lanes);

@@ -6,13 +6,14 @@ import type { Expr, Gather } from "../../../ir/expr.ts";
 import { chunksOf, sequence } from "../../../ir/lists.ts";
 import { bitsOf, integerType } from "../../../ir/types.ts";
 import { narrowed } from "../../vector/idioms/operands.ts";
+import { bytesOf, isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
-import { add32, bytesOf, repeated } from "../graph/values.ts";
-import { enclosing, isUsed, type Lanes, padded } from "./lanes.ts";
+import { add32, repeated } from "../graph/values.ts";
+import type { Lanes } from "./lanes.ts";
+import { enclosing, padded } from "./lanes.ts";
 import { loadEachLane, selectVectorLoad } from "./loads.ts";
 import { unzip, zip } from "./permute.ts";
 import type { Selector } from "./selector.ts";
-import { laneOf } from "./shuffles.ts";
 
 /** A register of consecutive entries; none if the table ends before `first`. */
 function tableRegister(s: Selector, e: Gather, entries: number, first: number): Value | undefined {
@@ -47,7 +48,7 @@ const indicesAs = (e: Gather, bits: number): Expr =>
 
 /** The relaxed form is exact when every index is below 16. */
 const swizzleInRange = (s: Selector, table: Value, indices: Value): Value =>
-  s.graph.vector(s.around.relaxedSimd ? "i8x16.relaxed_swizzle" : "i8x16.swizzle", table, indices);
+  s.graph.vector(s.around.options.relaxedSimd ? "i8x16.relaxed_swizzle" : "i8x16.swizzle", table, indices);
 
 /** A table that fits one register is indexed by the bytes of whole elements. */
 function lookUpElements(s: Selector, e: Gather, entries: number, lanes: Lanes): Value {
@@ -85,7 +86,7 @@ export function selectGather(s: Selector, e: Gather, lanes: Lanes): Value {
   s.around.noteScalarLanes(`${quoted(buffer.name)} is read one lane at a time: ${why}`);
   const locations = lanes.map((lane) => {
     if (!isUsed(lane)) return undefined;
-    const index = add32(s.graph, s.scalar(e.args[0]), s.scalar(b.cast("i32", laneOf(e.args[1], lane))));
+    const index = add32(s.graph, s.scalar(e.args[0]), s.scalar(b.cast("i32", s.lanes.of(e.args[1], lane))));
     return { buffer, index, displacement: 0 };
   });
   return loadEachLane(s, locations);

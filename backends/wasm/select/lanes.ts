@@ -1,6 +1,8 @@
 /** Lists of lanes: what selection asks of an expression. */
+
 import { sequence } from "../../../ir/lists.ts";
 import { bitsOf, type Type } from "../../../ir/types.ts";
+import { isUsed, unused } from "../../vector/lanes.ts";
 
 /**
  * For each lane of one register, the lane of an expression that it is to hold, or `unused`. Its length sets the width
@@ -8,8 +10,6 @@ import { bitsOf, type Type } from "../../../ir/types.ts";
  */
 export type Lanes = readonly number[];
 
-export const unused = -1;
-export const isUsed = (lane: number): boolean => lane !== unused;
 export const lanesPerRegister = (type: Type): number => 128 / bitsOf(type);
 
 export const padded = (lanes: Lanes, count: number): Lanes => sequence(count, (i) => lanes[i] ?? unused);

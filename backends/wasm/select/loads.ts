@@ -2,11 +2,13 @@
 import type { Expr, Load } from "../../../ir/expr.ts";
 import { chunksOf } from "../../../ir/lists.ts";
 import { bitsOf, type Type } from "../../../ir/types.ts";
+import { bytesOf, isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import type { Location } from "../graph/memory.ts";
-import { bytesOf, machineType, signSuffix } from "../graph/values.ts";
+import { machineType, signSuffix } from "../graph/values.ts";
 import { cheapest } from "./cheapest.ts";
-import { isUsed, type Lanes, mapLanes, startOf } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { mapLanes, startOf } from "./lanes.ts";
 import { composeLanes } from "./permute.ts";
 import { extractLane } from "./scalar.ts";
 import type { Selector } from "./selector.ts";

@@ -1,17 +1,15 @@
-/** Selects vector integer multiplication and division. */
+/** Selects vector integer multiplication. */
 
 import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
-import { bitsOf, integerType, isSigned, rangeFits } from "../../../ir/types.ts";
-import * as expand from "../../vector/expansions/integers.ts";
-import { beforeWidening, narrowed } from "../../vector/idioms/operands.ts";
+import { bitsOf, integerType } from "../../../ir/types.ts";
+import { beforeWidening, factorsOf, operandsFor } from "../../vector/idioms/operands.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import { integerShape, repeated, shapeOf, shiftLanes, signSuffix, vectorAnd } from "../graph/values.ts";
 import { enclosing, type Lanes } from "./lanes.ts";
 import type { Selector } from "./selector.ts";
 import { shiftByConstant } from "./shifts.ts";
-import { selectByLane } from "./shuffles.ts";
 
 export function multiplyLanes(graph: Graph, bits: number, x: Value, y: Value): Value {
   if (bits > 8) return graph.vector(`${integerShape(bits)}.mul`, x, y);
@@ -26,7 +24,7 @@ function selectWideningProduct(s: Selector, e: Binary, lanes: Lanes): Value | un
   const widensFreely = (arg: Expr): boolean => ["load", "broadcast", "constants"].includes(beforeWidening(arg).kind);
   if (bits === 8 || (bits === 16 && e.args.some(widensFreely))) return undefined;
   for (const half of [integerType(true, bits / 2), integerType(false, bits / 2)]) {
-    const [x, y] = e.args.map((arg) => narrowed(arg, half));
+    const [[x, y] = []] = operandsFor(e.args, [half, half]);
     if (!x || !y) continue;
     const narrow = enclosing(lanes, 2 * lanes.length, e.lanes);
     const op = `${shapeOf(e.type)}.extmul_${narrow.part ? "high" : "low"}_${shapeOf(half)}_${signSuffix(half)}`;
@@ -36,7 +34,7 @@ function selectWideningProduct(s: Selector, e: Binary, lanes: Lanes): Value | un
 }
 
 export function selectProduct(s: Selector, e: Binary, lanes: Lanes): Value {
-  const [x, y] = e.args[0].kind === "broadcast" ? e.args.toReversed() : e.args;
+  const [x, y] = factorsOf(e);
   const bits = bitsOf(e.type);
   const factor = BigInt(b.constantValue(y) ?? 0);
   if (factor > 0n && (factor & (factor - 1n)) === 0n) {
@@ -48,17 +46,4 @@ export function selectProduct(s: Selector, e: Binary, lanes: Lanes): Value {
     return s.graph.vector("i16x8.mul", s.register(x, lanes), repeated(s.graph, 16, factor));
   }
   return selectWideningProduct(s, e, lanes) ?? multiplyLanes(s.graph, bits, s.register(x, lanes), s.register(y, lanes));
-}
-
-export function selectDivision(s: Selector, e: Binary, lanes: Lanes): Value {
-  const [x, y] = e.args;
-  const divisor = b.constantValue(y);
-  const small = bitsOf(e.type) <= 16 || e.args.every((arg) => rangeFits(rangeOf(arg), "u16"));
-  if (bitsOf(e.type) === 64 || (divisor === undefined && !small)) {
-    return selectByLane(s, e, lanes, `wasm has no vector ${e.op} of ${e.type === "index" ? "i32" : e.type}`);
-  }
-  if (e.op === "mod") return s.register(expand.expandRemainder(e), lanes);
-  if (isSigned(e.type)) return s.register(expand.expandSignedDivision(e), lanes);
-  if (divisor === undefined) return s.register(expand.expandDivisionThroughFloats(e), lanes);
-  return s.register(expand.expandDivisionByConstant(x, BigInt(divisor)), lanes);
 }

@@ -1,9 +1,11 @@
 /** Builds a register from lanes of other registers and from scalars. */
 
 import { chunksOf, sequence } from "../../../ir/lists.ts";
+import { isUsed, unused } from "../../vector/lanes.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import { integerShape, vectorConstant } from "../graph/values.ts";
-import { isUsed, type Lanes, startOf, unused } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { startOf } from "./lanes.ts";
 
 /** A lane of a vector, or a scalar (whose `lane` is 0). */
 export interface Piece {

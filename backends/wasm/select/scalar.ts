@@ -5,7 +5,9 @@ import * as b from "../../../ir/build.ts";
 import { compilerBug } from "../../../ir/errors.ts";
 import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
 import { bitsOf, integerType, isSigned, rangeFits, type Type } from "../../../ir/types.ts";
-import * as expand from "../../vector/expansions/integers.ts";
+import { isLogic } from "../../vector/expansions/booleans.ts";
+import { shiftCountOf } from "../../vector/expansions/integers.ts";
+import { sourceOfLane } from "../../vector/lanes.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import {
   add32,
@@ -21,9 +23,7 @@ import { lanesPerRegister, padded } from "./lanes.ts";
 import { selectScalarLoad } from "./loads.ts";
 import { naturalMaskLanes } from "./masks.ts";
 import type { Piece } from "./permute.ts";
-import { asDotProduct } from "./reduce.ts";
 import type { Selector } from "./selector.ts";
-import { laneOf, sourceOfPick } from "./shuffles.ts";
 
 /** Extends the low bits of an `i32` as a narrow type requires. */
 function normalised(graph: Graph, type: Type, value: Value): Value {
@@ -51,9 +51,7 @@ function fromVector({ graph }: Selector, e: Expr, find: (count: number) => Piece
 function selectCast(s: Selector, e: Expr): Value {
   const { graph } = s;
   const [source] = e.args;
-  if (e.type === "bool") return s.scalar(b.ne(source, 0));
-  if (source.type === "f32" && bitsOf(e.type) < 32) return s.scalar(expand.expandNarrowTruncation(e));
-  const value = s.scalar(asDotProduct(s, e) ?? source);
+  const value = s.scalar(source);
   const to = machineType(e.type);
   if (source.type === "f32") return graph.pure(to, `${to}.trunc_sat_f32_${signSuffix(e.type)}`, value);
   if (to === "f32") {
@@ -68,43 +66,21 @@ function selectCast(s: Selector, e: Expr): Value {
 
 export const floatInstruction = (op: string): string => (op === "round" ? "nearest" : op);
 
-function selectUnary(s: Selector, e: Unary): Value {
-  const [x] = e.args;
-  const type = machineType(e.type);
-  if (type === "f32") return s.graph.pure(type, `f32.${floatInstruction(e.op)}`, s.scalar(x));
-  if (e.op === "not") return s.scalar(b.xor(x, -1));
-  if (e.type === "bool") return s.scalar(expand.expandBoolean(e));
-  const negated = b.sub(b.constantLike(x, 0), x);
-  if (e.op === "neg") return s.scalar(negated);
-  if (e.op === "abs") return s.scalar(rangeOf(x).min >= 0n ? x : b.select(b.lt(x, 0), negated, x));
-  const bits = bitsOf(e.type);
-  if (bits >= 32) return s.graph.pure(type, `${type}.${e.op === "popcount" ? "popcnt" : e.op}`, s.scalar(x));
-  const word = b.cast("u32", b.cast(integerType(false, bits), x));
-  const count = b.unary(e.op, e.op === "ctz" ? b.or(word, 2 ** bits) : word);
-  return s.scalar(e.op === "clz" ? b.sub(count, 32 - bits) : count);
+function selectUnary(s: Selector, { op, type, args: [x] }: Unary): Value {
+  const held = machineType(type);
+  if (op === "not") return s.graph.pure(held, "i32.eqz", s.scalar(x));
+  return s.graph.pure(held, `${held}.${op === "popcount" ? "popcnt" : floatInstruction(op)}`, s.scalar(x));
 }
 
 /** The divisor is made safe by arithmetic, not by a branch, so the instruction can be hoisted like any other. */
-function selectDivision(s: Selector, e: Binary): Value {
-  const [x, y] = e.args;
-  if (rangeOf(x).min < 0n || rangeOf(y).min < 0n) {
-    return s.scalar(e.op === "div" ? expand.expandSignedDivision(e) : expand.expandRemainder(e));
-  }
-  const { graph } = s;
-  const type = machineType(e.type);
-  const op = `${type}.${e.op === "div" ? "div_u" : "rem_u"}`;
-  const divisor = s.scalar(y);
-  if (divisor.kind === "literal" && y.kind === "constant" && y.value > 0 && y.value < 2 ** 31) {
-    return graph.pure(type, op, s.scalar(x), divisor);
-  }
-  const isZero = graph.pure("i32", `${type}.eqz`, divisor);
+function selectDivision(s: Selector, { type, args: [x, y] }: Binary): Value {
+  const [{ graph }, held, divisor] = [s, machineType(type), s.scalar(y)];
+  const isZero = graph.pure("i32", `${held}.eqz`, divisor);
   const unlessZero = (value: Value, otherwise: number): Value =>
-    graph.pure(type, "select", scalarConstant(graph, e.type, otherwise), value, isZero);
-  const result = graph.pure(type, op, s.scalar(x), unlessZero(divisor, 1));
-  return e.op === "mod" || rangeOf(y).min > 0n ? result : unlessZero(result, 0);
+    graph.pure(held, "select", scalarConstant(graph, type, otherwise), value, isZero);
+  const result = graph.pure(held, `${held}.div_u`, s.scalar(x), unlessZero(divisor, 1));
+  return rangeOf(y).min > 0n ? result : unlessZero(result, 0);
 }
-
-export const isBitwise = (op: string): boolean => op === "and" || op === "or" || op === "xor";
 
 function selectBinary(s: Selector, e: Binary): Value {
   const { graph } = s;
@@ -112,9 +88,8 @@ function selectBinary(s: Selector, e: Binary): Value {
   const type = machineType(x.type);
   const apply = (op: string, right = y): Value =>
     graph.pure(machineType(e.type), `${type}.${op}`, s.scalar(x), s.scalar(right));
-  if (type === "f32" || isBitwise(e.op) || e.op === "eq" || e.op === "ne") return apply(e.op);
+  if (type === "f32" || isLogic(e) || e.op === "eq" || e.op === "ne") return apply(e.op);
   if (b.isComparison(e.op)) return apply(`${e.op}_${signSuffix(x.type)}`);
-  if (e.type === "bool") return s.scalar(expand.expandBoolean(e));
   const bits = bitsOf(e.type);
   const wrapped = (value: Value): Value => (bits >= 32 || cannotWrap(e) ? value : normalised(graph, e.type, value));
   switch (e.op) {
@@ -124,22 +99,11 @@ function selectBinary(s: Selector, e: Binary): Value {
       return wrapped((e.op === "add" ? add32 : multiply32)(graph, s.scalar(x), s.scalar(y)));
     case "shl":
     case "shr": {
-      const { min, max } = rangeOf(y);
-      const count = bits >= 32 || (min >= 0n && max < bits) ? y : b.and(y, bits - 1);
+      const count = bits >= 32 ? y : shiftCountOf(e);
       return e.op === "shl" ? wrapped(apply("shl", count)) : apply(`shr_${signSuffix(e.type)}`, count);
     }
     case "div":
-    case "mod":
       return selectDivision(s, e);
-    case "min":
-    case "max":
-      return s.scalar(expand.expandExtreme(e));
-    case "addSaturating":
-    case "subSaturating":
-      return s.scalar(expand.expandSaturating(e));
-    case "average":
-    case "averageUp":
-      return s.scalar(expand.expandAverage(e));
     default:
       return wrapped(apply(e.op));
   }
@@ -166,14 +130,11 @@ export function selectScalar(s: Selector, e: Expr): Value {
       return graph.pure(machineType(e.type), "select", s.scalar(y), s.scalar(z), s.scalar(x));
     case "load":
       return selectScalarLoad(s, e);
-    case "gather":
-      return s.scalar(b.load(e.buffer, b.add(b.cast("index", x), b.cast("index", y))));
     case "shuffle": {
-      const { source, lane } = sourceOfPick(e, 0);
-      const direct = laneOf(source, lane);
-      if (direct.kind !== "shuffle" || direct.args[0] !== source) return s.scalar(direct);
-      return fromVector(s, e, (count) => s.piece(source, lane, count));
+      const [{ source, lane }, direct] = [sourceOfLane(e, 0), s.lanes.of(e, 0)];
+      return direct === e ? fromVector(s, e, (count) => s.piece(source, lane, count)) : s.scalar(direct);
     }
+    case "dot":
     case "reduceLanes":
       return fromVector(s, e, (count) => ({ value: s.register(e, padded([0], count)), lane: 0 }));
     default:

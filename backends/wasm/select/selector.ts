@@ -1,21 +1,28 @@
 /** Instruction selection by demand: "this scalar", or "these lanes of this expression in one register". */
+
 import type { Expr, Variable } from "../../../ir/expr.ts";
 import type { Range } from "../../../ir/types.ts";
+import { isUsed } from "../../vector/lanes.ts";
+import type { Legalize } from "../../vector/legalize.ts";
+import { ScalarLanes } from "../../vector/scalar-lanes.ts";
+import type { WasmOptions } from "../abi.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import type { Memory } from "../graph/memory.ts";
 import { repeated } from "../graph/values.ts";
-import { isUsed, type Lanes, naturalLanes } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { naturalLanes } from "./lanes.ts";
+import { legalizerFor } from "./legal.ts";
 import type { Piece } from "./permute.ts";
 import type { Registers } from "./registers.ts";
 import { selectScalar } from "./scalar.ts";
+import { isMovement } from "./shuffles.ts";
 import { selectVector } from "./vector.ts";
 
 export interface Surroundings {
   readonly graph: Graph;
   readonly memory: Memory;
   readonly registers: Registers;
-  readonly relaxedSimd: boolean;
-  readonly quadDot: boolean;
+  readonly options: WasmOptions;
   readonly variable: (variable: Variable) => Value;
   /** Reports vector work that is done one lane at a time. */
   readonly noteScalarLanes: (reason: string) => void;
@@ -37,6 +44,8 @@ export class Selector {
   readonly around: Surroundings;
   /** For the result of a widening instruction, bounds on the lanes of its operand. */
   readonly widenedFrom = new Map<Value, Range>();
+  readonly lanes = new ScalarLanes(isMovement);
+  private readonly legal: Legalize;
   private readonly lasting = new Map<string, Value>();
   /** What depends on memory is remembered for one statement. */
   private passing = new Map<string, Value>();
@@ -45,6 +54,7 @@ export class Selector {
   constructor(around: Surroundings) {
     this.graph = around.graph;
     this.around = around;
+    this.legal = legalizerFor(around.options);
   }
 
   /** Every demand is made inside this. `work` may be run more than once, so it must not store. */
@@ -77,11 +87,13 @@ export class Selector {
   }
 
   /** An integer of under 32 bits comes extended to 32, and a `bool` is 0 or 1. */
-  scalar(e: Expr): Value {
+  scalar(given: Expr): Value {
+    const e = this.legal(given);
     return this.remembered(e, `${e.id}`, () => selectScalar(this, e));
   }
 
-  register(e: Expr, lanes: Lanes): Value {
+  register(given: Expr, lanes: Lanes): Value {
+    const e = this.legal(given);
     if (!lanes.some(isUsed)) return repeated(this.graph, 64, 0);
     return this.remembered(e, `${e.id}:${lanes.join()}`, () => selectVector(this, e, lanes));
   }

@@ -4,10 +4,10 @@ import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { bitsOf } from "../../../ir/types.ts";
-import { expandVariableShift } from "../../vector/expansions/integers.ts";
+import { isUsed } from "../../vector/lanes.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import { i32, integerShape, repeated, shiftLanes, vectorAnd, vectorConstant } from "../graph/values.ts";
-import { isUsed, type Lanes } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
 import { splat } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 
@@ -52,10 +52,7 @@ export function selectShift(s: Selector, e: Binary, lanes: Lanes): Value {
   const bits = bitsOf(e.type);
   const op = e.op === "shl" ? "shl" : rangeOf(x).min < 0n ? "shr_s" : "shr_u";
   const counts = constantCounts(count, lanes);
-  if (!counts) {
-    if (count.kind !== "broadcast") return s.register(expandVariableShift(e), lanes);
-    return shiftByScalar(graph, bits, op, s.register(x, lanes), s.scalar(b.cast("i32", count.args[0])));
-  }
+  if (!counts) return shiftByScalar(graph, bits, op, s.register(x, lanes), s.scalar(b.cast("i32", count.args[0])));
   const value = s.register(x, lanes);
   const distinct = [...new Set(counts)];
   if (distinct.length > 1 && op === "shl" && (bits === 16 || bits === 32)) {

@@ -4,19 +4,14 @@ import * as b from "../../../ir/build.ts";
 import type { Expr, Shuffle } from "../../../ir/expr.ts";
 import { memoised } from "../../../ir/traverse.ts";
 import { bitsOf, isInteger } from "../../../ir/types.ts";
+import { isUsed, sourceOfLane } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import { i32, laneBits, repeated, subtract32 } from "../graph/values.ts";
 import { cheapest } from "./cheapest.ts";
-import { isNatural, isUsed, type Lanes, mapLanes } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { isNatural, mapLanes } from "./lanes.ts";
 import { composeLanes, splat } from "./permute.ts";
 import type { Selector } from "./selector.ts";
-
-export function sourceOfPick(e: Shuffle, position: number): { source: Expr; lane: number } {
-  let lane = e.picks[position];
-  let which = 0;
-  while (lane >= e.args[which].lanes) lane -= e.args[which++].lanes;
-  return { source: e.args[which], lane };
-}
 
 const isLeaf = (e: Expr): boolean =>
   e.lanes === 1 || e.kind === "load" || e.kind === "broadcast" || e.kind === "constants";
@@ -31,22 +26,10 @@ const height: (e: Expr) => number = memoised(
 const tallestReordered = 8;
 
 /** Whether `e` only moves and converts data, so that any of its lanes can be had as cheaply as any other. */
-function isMovement(e: Expr): boolean {
+export function isMovement(e: Expr): boolean {
   if (isLeaf(e)) return true;
   const moves = e.kind === "shuffle" || e.kind === "cast" || e.kind === "bitcast";
   return moves && height(e) <= 4 && e.args.every(isMovement);
-}
-
-/** One lane as a scalar expression, which reads memory directly where it can. */
-export function laneOf(e: Expr, lane: number): Expr {
-  if (e.lanes === 1) return e;
-  if (e.kind === "broadcast") return e.args[0];
-  if (e.kind === "constants") return b.constant(e.type, e.values[lane]);
-  if (e.kind === "load") return b.load(e.buffer, e.args[0], [e.offsets[lane]]);
-  if (!isMovement(e)) return b.shuffle([e], [lane]);
-  if (e.kind !== "shuffle") return b.withArgs(e, [laneOf(e.args[0], lane)]);
-  const picked = sourceOfPick(e, lane);
-  return laneOf(picked.source, picked.lane);
 }
 
 /** A scalar as a lane holds it, `count` to a register: a `bool` becomes a mask. */
@@ -65,10 +48,7 @@ export function selectSplat(s: Selector, e: Expr, count: number): Value {
 /** An element-wise operator that has no vector form. */
 export function selectByLane(s: Selector, e: Expr, lanes: Lanes, reason: string): Value {
   s.around.noteScalarLanes(reason);
-  return composeLanes(s.graph, lanes, (lane) => {
-    const operands = e.args.map((arg) => laneOf(arg, lane));
-    return { value: asLane(s, b.withArgs(e, operands), lanes.length), lane: 0 };
-  });
+  return s.register(s.lanes.byLane(e), lanes);
 }
 
 /** Registers of `e` in any order of lanes: either the work is done in that order, or its result is shuffled. */
@@ -100,7 +80,7 @@ function selectPartsOfWords(s: Selector, e: Shuffle, lanes: Lanes): Value | unde
   const perWord = bitsOf(words.type) / bitsOf(e.type);
   const count = lanes.length / perWord;
   return composeLanes(s.graph, lanes, (position) => {
-    const { source, lane } = sourceOfPick(e, position);
+    const { source, lane } = sourceOfLane(e, position);
     const word = s.piece(words.lanes === 1 ? b.broadcast(words, count) : words, lane, count);
     return { value: word.value, lane: word.lane * perWord + (parts.get(source)?.part ?? 0) };
   });
@@ -109,15 +89,15 @@ function selectPartsOfWords(s: Selector, e: Shuffle, lanes: Lanes): Value | unde
 export function selectShuffle(s: Selector, e: Shuffle, lanes: Lanes): Value {
   const parts = selectPartsOfWords(s, e, lanes);
   if (parts) return parts;
-  const sources = new Set(lanes.filter(isUsed).map((lane) => sourceOfPick(e, lane).source));
+  const sources = new Set(lanes.filter(isUsed).map((lane) => sourceOfLane(e, lane).source));
   if (sources.size === 1) {
     const [source] = sources;
-    const picks = mapLanes(lanes, (lane) => sourceOfPick(e, lane).lane);
+    const picks = mapLanes(lanes, (lane) => sourceOfLane(e, lane).lane);
     const repeatsLanes = new Set(e.picks).size < e.lanes;
     return selectReordered(s, source, [picks], !repeatsLanes)[0];
   }
   return composeLanes(s.graph, lanes, (position) => {
-    const { source, lane } = sourceOfPick(e, position);
+    const { source, lane } = sourceOfLane(e, position);
     if (source.lanes === 1) return { value: asLane(s, source, lanes.length), lane: 0 };
     return s.piece(source, lane, lanes.length);
   });

@@ -5,13 +5,15 @@ import { chunksOf } from "../../../ir/lists.ts";
 import type { Store } from "../../../ir/stmt.ts";
 import { nodesOf } from "../../../ir/traverse.ts";
 import { bitsOf, type Type } from "../../../ir/types.ts";
+import { bytesOf, unused } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
-import { bytesOf, machineType } from "../graph/values.ts";
-import { batchSize, isNatural, type Lanes, lanesPerRegister, naturalLanes, padded, startOf, unused } from "./lanes.ts";
+import { machineType } from "../graph/values.ts";
+import type { Lanes } from "./lanes.ts";
+import { batchSize, isNatural, lanesPerRegister, naturalLanes, padded, startOf } from "./lanes.ts";
 import { compose } from "./permute.ts";
 import { elementsStored } from "./registers.ts";
 import type { Selector } from "./selector.ts";
-import { laneOf, selectReordered } from "./shuffles.ts";
+import { selectReordered } from "./shuffles.ts";
 
 /** A `bool` is stored as a byte that holds 0 or 1. */
 const storedValue = ({ value }: Store): Expr => (value.type === "bool" ? b.cast("u8", value) : value);
@@ -24,7 +26,7 @@ function storeInRegisters(s: Selector, store: Store): void {
   const contents = s.forStatement(() =>
     slots.map(({ elements, content }) => {
       const lanes = elements.map((element) => laneFor.get(element) ?? unused);
-      if (elements.length === 1) return s.scalar(laneOf(value, lanes[0]));
+      if (elements.length === 1) return s.scalar(s.lanes.of(value, lanes[0]));
       const fresh = value.lanes === 1 ? s.scalar(value) : s.register(value, padded(lanes, count));
       const pieces = padded(lanes, count).map((wanted, lane) => {
         if (wanted !== unused) return { value: fresh, lane };

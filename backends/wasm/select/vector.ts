@@ -1,45 +1,29 @@
 /** Selects one register of a vector expression: the dispatch, and the plain element-wise operators. */
 
-import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { compilerBug } from "../../../ir/errors.ts";
 import type { Binary, CombineOp, Expr, Unary } from "../../../ir/expr.ts";
-import { bitsOf, isSigned, type Type } from "../../../ir/types.ts";
-import * as expand from "../../vector/expansions/integers.ts";
+import { bitsOf } from "../../../ir/types.ts";
+import { combinesLanes, isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
-import { laneBits, repeated, shapeOf, shiftLanes, signSuffix, vectorAnd, vectorConstant } from "../graph/values.ts";
+import { laneBits, shapeOf, shiftLanes, signSuffix, vectorConstant } from "../graph/values.ts";
 import { selectCast, selectJoinedHalves } from "./casts.ts";
+import { combine } from "./combine.ts";
 import { selectFloatExtreme } from "./floats.ts";
 import { selectGather } from "./gather.ts";
-import { batchSize, isNatural, isUsed, type Lanes, mapLanes, startOf } from "./lanes.ts";
+import type { Lanes } from "./lanes.ts";
+import { batchSize, isNatural, mapLanes, startOf } from "./lanes.ts";
 import { selectVectorLoad } from "./loads.ts";
 import { resizeMask, selectBlend, selectComparison } from "./masks.ts";
-import { multiplyLanes, selectDivision, selectProduct } from "./multiply.ts";
+import { selectProduct } from "./multiply.ts";
 import { selectPairedSum } from "./paired-sums.ts";
-import { selectReduction } from "./reduce.ts";
-import { floatInstruction, isBitwise } from "./scalar.ts";
+import { composeLanes } from "./permute.ts";
+import { selectDot, selectReduction } from "./reduce.ts";
+import { floatInstruction } from "./scalar.ts";
 import type { Selector } from "./selector.ts";
 import { selectBitTest, selectShift } from "./shifts.ts";
-import { selectShuffle, selectSplat } from "./shuffles.ts";
-import { addIntegers, widen } from "./widen.ts";
-
-const onMasks = { add: "xor", mul: "and", min: "and", max: "or", and: "and", or: "or", xor: "xor" } as const;
-
-/** An associative operator on two registers. */
-export function combine(s: Selector, op: CombineOp, type: Type, x: Value, y: Value): Value {
-  const { graph } = s;
-  const bits = bitsOf(type);
-  if (op === "and") return vectorAnd(graph, x, y);
-  if (type === "bool" || isBitwise(op)) return graph.vector(`v128.${onMasks[op]}`, x, y);
-  if (type === "f32") return graph.vector(`f32x4.${op}`, x, y);
-  if (op === "add") return addIntegers(s, bits, x, y);
-  if (op === "mul") return multiplyLanes(graph, bits, x, y);
-  if (bits < 64) return graph.vector(`${shapeOf(type)}.${op}_${signSuffix(type)}`, x, y);
-  const signed = (value: Value): Value =>
-    isSigned(type) ? value : graph.vector("v128.xor", value, repeated(graph, 64, 1n << 63n));
-  const firstWins = graph.vector(op === "min" ? "i64x2.lt_s" : "i64x2.gt_s", signed(x), signed(y));
-  return graph.vector("v128.bitselect", x, y, firstWins);
-}
+import { selectByLane, selectShuffle, selectSplat } from "./shuffles.ts";
+import { widen } from "./widen.ts";
 
 function selectPopcount(s: Selector, operand: Value, bits: number): Value {
   const { graph } = s;
@@ -53,12 +37,9 @@ function selectPopcount(s: Selector, operand: Value, bits: number): Value {
 }
 
 function selectUnary(s: Selector, e: Unary, lanes: Lanes): Value {
-  if (e.type === "bool" && e.op !== "not") return s.register(expand.expandBoolean(e), lanes);
-  if (e.op === "ctz" || e.op === "clz") return s.register(expand.expandZeroCount(e), lanes);
   const operand = s.register(e.args[0], lanes);
   if (e.op === "not") return s.graph.vector("v128.not", operand);
   if (e.op === "popcount") return selectPopcount(s, operand, bitsOf(e.type));
-  if (e.op === "abs" && e.type !== "f32" && rangeOf(e.args[0]).min >= 0n) return operand;
   return s.graph.vector(`${shapeOf(e.type)}.${floatInstruction(e.op)}`, operand);
 }
 
@@ -80,7 +61,6 @@ function selectEarlierTerms(s: Selector, e: Binary, lanes: Lanes): void {
 
 function selectBinary(s: Selector, e: Binary, lanes: Lanes): Value {
   const [x, y] = e.args;
-  if (x.type === "bool" && !isBitwise(e.op)) return s.register(expand.expandBoolean(e), lanes);
   if (b.isComparison(e.op)) return selectComparison(s, e, lanes);
   const paired = selectPairedSum(s, e, lanes);
   if (paired) return paired;
@@ -90,39 +70,39 @@ function selectBinary(s: Selector, e: Binary, lanes: Lanes): Value {
   if (e.type === "f32") return e.op === "min" || e.op === "max" ? selectFloatExtreme(s, e, lanes) : apply(e.op);
   const joined = selectJoinedHalves(s, e, lanes);
   if (joined) return joined;
-  const narrow = bitsOf(e.type) <= 16;
   switch (e.op) {
     case "sub":
       return apply("sub");
     case "mul":
       return selectProduct(s, e, lanes);
     case "div":
-    case "mod":
-      return selectDivision(s, e, lanes);
+      return selectByLane(s, e, lanes, `wasm has no vector division of ${e.type}`);
     case "shl":
     case "shr":
       return selectShift(s, e, lanes);
     case "addSaturating":
     case "subSaturating":
-      if (narrow) return apply(`${e.op.slice(0, 3)}_sat_${signSuffix(e.type)}`);
-      return s.register(expand.expandSaturating(e), lanes);
-    case "average":
+      return apply(`${e.op.slice(0, 3)}_sat_${signSuffix(e.type)}`);
     case "averageUp":
-      if (e.op === "averageUp" && narrow && e.args.every((arg) => rangeOf(arg).min >= 0n)) return apply("avgr_u");
-      return s.register(expand.expandAverage(e), lanes);
+      return apply("avgr_u");
     default: {
       const tested = e.op === "and" ? selectBitTest(s, e, lanes) : undefined;
-      return tested ?? combine(s, e.op, e.type, s.register(x, lanes), s.register(y, lanes));
+      return tested ?? combine(s, e.op as CombineOp, e.type, s.register(x, lanes), s.register(y, lanes));
     }
   }
 }
 
 export function selectVector(s: Selector, e: Expr, lanes: Lanes): Value {
-  if (e.kind === "load" || (e.kind === "gather" && e.lanes > 1)) {
+  if (e.kind === "load" || e.kind === "gather") {
     if (e.type === "bool" && lanes.length < 16) return resizeMask(s, e, lanes, 16);
     const loaded = e.kind === "load" ? selectVectorLoad(s, e, lanes) : selectGather(s, e, lanes);
     return e.type === "bool" ? s.graph.vector("i8x16.neg", loaded) : loaded;
   }
+  if (e.lanes === 1 && combinesLanes(e) && lanes.slice(1).some(isUsed)) {
+    const total = s.piece(e, 0, lanes.length);
+    return composeLanes(s.graph, lanes, () => total);
+  }
+  if (e.kind === "dot") return selectDot(s, e, lanes);
   if (e.kind === "reduceLanes") return selectReduction(s, e, lanes);
   if (e.lanes === 1) return selectSplat(s, e, lanes.length);
   switch (e.kind) {

@@ -1,48 +1,26 @@
 /** Spells every vector as its lanes, for engines and translators that lack SIMD. */
+
 import * as b from "../../../ir/build.ts";
 import type { Buffer, Expr } from "../../../ir/expr.ts";
-import { chunksOf, sequence } from "../../../ir/lists.ts";
+import { sequence } from "../../../ir/lists.ts";
 import { block, mapOwnExpressions, mapStatements, type Stmt, type Store, store } from "../../../ir/stmt.ts";
 import { memoised } from "../../../ir/traverse.ts";
+import { isVector } from "../../vector/legalize.ts";
+import { ScalarLanes } from "../../vector/scalar-lanes.ts";
 
 type LanesOf = (e: Expr) => readonly Expr[];
 
 const plus = (index: Expr, offset: number): Expr =>
   index.kind === "constant" ? b.index(Number(index.value) + offset) : offset === 0 ? index : b.add(index, offset);
 
-function inPairs(terms: readonly Expr[], combine: (x: Expr, y: Expr) => Expr): Expr {
-  const half = terms.length >> 1;
-  return half === 0 ? terms[0] : combine(inPairs(terms.slice(0, half), combine), inPairs(terms.slice(half), combine));
-}
-
+/** Scalars may hold vectors too, under a reduction or a shuffle. */
 function splitter(): LanesOf {
-  const lanesOf: LanesOf = memoised((e) => {
-    const args = e.args.map(lanesOf);
-    switch (e.kind) {
-      case "constants":
-        return e.values.map((value) => b.constant(e.type, value));
-      case "broadcast":
-        return sequence(e.lanes, () => args[0][0]);
-      case "shuffle": {
-        const all = args.flat();
-        return e.picks.map((pick) => all[pick]);
-      }
-      case "load":
-        return e.offsets.map((offset) => b.load(e.buffer, plus(args[0][0], offset)));
-      case "gather":
-        return args[1].map((index) => b.load(e.buffer, b.add(args[0][0], b.cast("index", index))));
-      case "reduceLanes":
-        return chunksOf(args[0], args[0].length / e.lanes).map((run) => inPairs(run, (x, y) => b.binary(e.op, x, y)));
-      default:
-        return sequence(e.lanes, (lane) =>
-          b.withArgs(
-            e,
-            args.map((lanes) => lanes[lane]),
-          ),
-        );
-    }
+  const lanes = new ScalarLanes(() => true);
+  const scalar: (e: Expr) => Expr = memoised((e) => {
+    if (e.lanes > 1) return e;
+    return e.args.some(isVector) ? scalar(lanes.of(e, 0)) : b.withArgs(e, e.args.map(scalar));
   });
-  return lanesOf;
+  return (e) => sequence(e.lanes, (lane) => scalar(lanes.of(e, lane)));
 }
 
 /** Computes `values` into registers, and gives `use` their copies. */

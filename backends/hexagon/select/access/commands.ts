@@ -4,12 +4,12 @@ import type { Expr } from "../../../../ir/expr.ts";
 import { tileSide } from "../../../../ir/lower/tiles.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
 import type { Command } from "../../../../ir/stmt.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { descriptor } from "../../isa/blocks.ts";
 import { everywhere, type Footprint } from "../../schedule/code.ts";
 import type { Graph, Input, Value } from "../graph/graph.ts";
 import type { StackLines } from "../graph/stack-lines.ts";
 import { addMultiple, addWord } from "../graph/words.ts";
-import { bytesOf } from "../lanes.ts";
 import { compare } from "../scalar/predicates.ts";
 import type { Selector } from "../selector.ts";
 

@@ -6,8 +6,8 @@ import * as b from "../../../../ir/build.ts";
 import type { Buffer, Expr } from "../../../../ir/expr.ts";
 import { allExpressions, childrenOf, type Stmt, type Store, statementsOf } from "../../../../ir/stmt.ts";
 import { nodesOf } from "../../../../ir/traverse.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { bytesOf } from "../lanes.ts";
 import { isVtcmGather, type Legality } from "../legal/legal.ts";
 
 /** A scatter pays when each register would otherwise be stored to this many lines. */

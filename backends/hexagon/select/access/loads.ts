@@ -1,11 +1,11 @@
 /** Loads. None touches an aligned line that holds no valid element. */
 import * as b from "../../../../ir/build.ts";
 import type { Load } from "../../../../ir/expr.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { spanOf } from "../graph/alignment.ts";
 import type { Value } from "../graph/graph.ts";
 import { displaced, isAligned, type Location } from "../graph/memory.ts";
-import { bytesOf } from "../lanes.ts";
 import type { Pieces, Selector } from "../selector.ts";
 
 export function selectScalarLoad(s: Selector, e: Load): Value {

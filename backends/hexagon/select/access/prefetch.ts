@@ -3,7 +3,7 @@ import * as b from "../../../../ir/build.ts";
 import type { Expr } from "../../../../ir/expr.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
 import type { Prefetch } from "../../../../ir/stmt.ts";
-import { bytesOf } from "../lanes.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import type { Selector } from "../selector.ts";
 
 /** The most that a field of an `l2fetch` descriptor holds. */

@@ -5,7 +5,7 @@ import * as b from "../../../../ir/build.ts";
 import type { Buffer, Expr, Variable } from "../../../../ir/expr.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
 import { substitute } from "../../../../ir/traverse.ts";
-import { bytesOf } from "../lanes.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { alignmentOf, type Multiples } from "./alignment.ts";
 import { type Graph, knownWord, type Scope, type Value } from "./graph.ts";
 import type { Location } from "./memory.ts";

@@ -5,8 +5,8 @@ import { constantValue, isBinary } from "../../../../ir/build.ts";
 import type { Buffer, Expr, Variable } from "../../../../ir/expr.ts";
 import { allExpressions, type Loop, type Place, statementsOf } from "../../../../ir/stmt.ts";
 import { nodesOf } from "../../../../ir/traverse.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { bytesOf } from "../lanes.ts";
 
 /** Powers of two that divide some expressions. */
 export type Multiples = ReadonlyMap<Expr, number>;

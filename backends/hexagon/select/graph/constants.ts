@@ -1,6 +1,7 @@
 /** Constant vectors and masks. */
+
+import { unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { unused } from "../lanes.ts";
 import type { Graph, Value } from "./graph.ts";
 
 /** A repeated word is splatted, and anything else is loaded. A byte may be `unused`. */

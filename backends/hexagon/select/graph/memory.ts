@@ -1,8 +1,8 @@
 /** Single loads and stores, and when memory changes. */
 import { bitsOf, isSigned, type Type } from "../../../../ir/types.ts";
+import { bytesOf } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import type { Footprint } from "../../schedule/code.ts";
-import { bytesOf } from "../lanes.ts";
 import type { Condition, Epoch, Graph, Input, Value } from "./graph.ts";
 import { addWord } from "./words.ts";
 

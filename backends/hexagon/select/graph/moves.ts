@@ -1,8 +1,8 @@
 /** The single instructions that rearrange the bytes of one or two vectors. */
 
 import { sequence } from "../../../../ir/lists.ts";
+import { unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { unused } from "../lanes.ts";
 import type { Graph, Value } from "./graph.ts";
 
 export interface Move {

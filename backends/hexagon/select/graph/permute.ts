@@ -1,8 +1,8 @@
 /** Any rearrangement of the bytes of some vectors, in as few instructions as a short search finds. */
 
 import { sequence } from "../../../../ir/lists.ts";
+import { unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { unused } from "../lanes.ts";
 import { constantMask, constantVector } from "./constants.ts";
 import type { Graph, Value } from "./graph.ts";
 import { alignment, allMoves, commonMoves, deltaControl, type Move } from "./moves.ts";

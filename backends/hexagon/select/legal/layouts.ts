@@ -2,11 +2,13 @@
  * The order in which each vector is cheapest to compute. Widening separates even lanes from odd ones, element-wise
  * work keeps whatever order it is given, and narrowing interleaves them again, so most shuffles never happen.
  */
+
 import * as b from "../../../../ir/build.ts";
 import type { Expr, Load } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
 import { memoised } from "../../../../ir/traverse.ts";
 import { bitsOf, integerType } from "../../../../ir/types.ts";
+import { combinesLanes } from "../../../vector/lanes.ts";
 import { inOrder, interleaved, type Layout, lanesPerRegister, narrowedLayout, widenedLayout } from "../lanes.ts";
 import { isVtcmGather, type Legality } from "./legal.ts";
 
@@ -52,7 +54,7 @@ export function layouts(legality: Legality, ofLoad: (e: Load) => Layout | undefi
     if (legality.inScalars(e)) return undefined;
     if (e.kind === "load") return ofLoad(e);
     if (e.kind === "shuffle" || e.kind === "broadcast") return undefined;
-    const layout = e.kind === "reduceLanes" ? undefined : ofOperator(e);
+    const layout = combinesLanes(e) ? undefined : ofOperator(e);
     return layout ?? (e.depth > deepExpression && e.type !== "bool" ? inOrder(e.type, e.lanes) : undefined);
   });
   return layoutOf;

@@ -2,16 +2,35 @@
 
 import { rangeOf } from "../../../../ir/analysis/range.ts";
 import * as b from "../../../../ir/build.ts";
-import type { Binary, Expr, Unary } from "../../../../ir/expr.ts";
+import type { Binary, Expr } from "../../../../ir/expr.ts";
 import { isBeyondRegisters } from "../../../../ir/lower/on-chip.ts";
+import type { Rule } from "../../../../ir/simplify/rule.ts";
+import { operatorOf, rule } from "../../../../ir/simplify/rule.ts";
 import { memoised, permanentMemo } from "../../../../ir/traverse.ts";
 import { bitsOf, integerType, isFloat, isSigned, type Type } from "../../../../ir/types.ts";
-import { expandDivision } from "../../../vector/expansions/division.ts";
-import { expandFloat } from "../../../vector/expansions/float-bits.ts";
-import * as expand from "../../../vector/expansions/integers.ts";
+import { isLogic, masksMoveAsBytes, selectOfMasks } from "../../../vector/expansions/booleans.ts";
+import { commonExpansions } from "../../../vector/expansions/common.ts";
+import {
+  divisionByConstant,
+  divisionByReciprocal,
+  divisionThroughFloats,
+} from "../../../vector/expansions/division.ts";
+import { conversionInIntegers, floatsInIntegers } from "../../../vector/expansions/float-bits.ts";
+import {
+  extremeBySelect,
+  integerRule,
+  negationBySubtracting,
+  zeroCountByPopcount,
+} from "../../../vector/expansions/integers.ts";
+import { reductionByHalving } from "../../../vector/expansions/reductions.ts";
+import { dotRules } from "../../../vector/idioms/dots.ts";
+import { isIntegerCast, withoutSignCasts } from "../../../vector/idioms/operands.ts";
+import type { Legalize } from "../../../vector/legalize.ts";
+import { legalizer, only } from "../../../vector/legalize.ts";
 import { type Dsp, firstWithFloats } from "../../versions.ts";
+import { lanesPerRegister } from "../lanes.ts";
+import { hvxDots } from "./dots.ts";
 import { readsWindows } from "./ramps.ts";
-import { expandReduction } from "./reductions.ts";
 
 /** The most entries that a byte can choose among. */
 export const largestTable = 256;
@@ -19,63 +38,64 @@ export const largestTable = 256;
 export const fewLanes = 2;
 
 const isDivision = (e: Expr): boolean => b.isBinary(e, "div") || b.isBinary(e, "mod");
-export const isLogic = (e: Expr): boolean => "op" in e && ["and", "or", "xor", "not"].includes(e.op);
 
 export const isVtcmGather = (e: Expr): boolean => e.kind === "gather" && isBeyondRegisters(e) && !readsWindows(e);
 
-function expandCast(e: Expr, maskType: (mask: Expr) => Type): Expr | undefined {
-  const [x] = e.args;
-  if (x.kind === "broadcast") return b.broadcast(b.cast(e.type, x.args[0]), e.lanes);
-  if (x.kind === "constants" && x.type === "bool") return b.constants(e.type, x.values);
-  if (e.type === "bool") return b.ne(x, 0);
-  if (x.type === "bool") {
-    const [one, zero] = [1, 0].map((value) => b.constant(maskType(x), value, e.lanes));
-    return b.cast(e.type, b.select(x, one, zero));
-  }
-  const ratio = bitsOf(e.type) / bitsOf(x.type);
-  return ratio > 2 || ratio < 1 / 2 ? b.cast(e.type, b.cast(integerType(isSigned(x.type), 16), x)) : undefined;
+/** Whether widening made `e`, so that its even lanes lie in other registers than its odd ones. */
+function isWidened(e: Expr, depth = 3): boolean {
+  if (isIntegerCast(e) && bitsOf(e.args[0].type) < bitsOf(e.type)) return true;
+  const passesOrderOn = e.kind === "binary" || e.kind === "unary" || e.kind === "select" || withoutSignCasts(e) !== e;
+  return depth > 0 && passesOrderOn && e.args.some((arg) => isWidened(arg, depth - 1));
 }
 
-function expandUnary(e: Unary): Expr | undefined {
-  const [x] = e.args;
-  if (e.op === "neg") return b.sub(b.constantLike(x, 0), x);
-  if (e.op === "abs" && !isSigned(e.type)) return x;
-  return e.op === "ctz" || (e.op === "clz" && bitsOf(e.type) === 8) ? expand.expandZeroCount(e) : undefined;
-}
+const castRule = (name: string, apply: (type: Type, x: Expr) => Expr | false): Rule =>
+  rule(name, ["cast"], (e) => !isFloatOperator(e) && e.type !== "bool" && apply(e.type, e.args[0]));
+
+const castOfUniform = castRule("cast-of-uniform", (type, x) => {
+  if (x.kind === "broadcast") return b.broadcast(b.cast(type, x.args[0]), x.lanes);
+  return x.kind === "constants" && x.type === "bool" && b.constants(type, x.values);
+});
+
+const castInSteps = castRule("cast-in-steps", (type, x) => {
+  const skipsWidth = Math.abs(bitsOf(type) - bitsOf(x.type)) === 24;
+  return skipsWidth && b.cast(type, b.cast(integerType(isSigned(x.type), 16), x));
+});
 
 /** Shifts of bytes, other than right by one unsigned count, are done in halfwords or with a mask. */
-function expandByteShift(e: Binary): Expr | undefined {
-  const [x, y] = e.args;
-  if (y.kind === "broadcast" && (e.op === "shl" || rangeOf(x).min >= 0n)) return undefined;
+const byteShiftInHalfwords = integerRule("byte-shift-in-halfwords", ["shl", "shr"], (e, x, y) => {
+  if (bitsOf(e.type) > 8 || (y.kind === "broadcast" && (b.isBinary(e, "shl") || rangeOf(x).min >= 0n))) return false;
   const wide = integerType(isSigned(e.type), 16);
   const count =
     y.kind === "broadcast" ? b.broadcast(b.cast(wide, b.and(y.args[0], 7)), e.lanes) : b.cast(wide, b.and(y, 7));
-  return b.cast(e.type, b.binary(e.op, b.cast(wide, x), count));
-}
+  return b.binary((e as Binary).op, b.cast(wide, x), count);
+});
 
-function expandBinary(e: Binary): Expr | undefined {
-  if (isDivision(e)) return expandDivision(e);
-  if ((e.op === "min" || e.op === "max") && e.type === "u32") return expand.expandExtreme(e);
-  return (e.op === "shl" || e.op === "shr") && bitsOf(e.type) === 8 ? expandByteShift(e) : undefined;
-}
+/** It is approximate, like all of HVX's float arithmetic. */
+const floatDivisionByReciprocal = rule("float-division-by-reciprocal", ["div"], ({ type, lanes, args: [x, y] }) => {
+  return type === "f32" && b.mul(x, b.broadcast(b.div(b.constant("f32", 1), y.args[0]), lanes));
+});
 
-/** Q registers can be compared into and combined. Anything else is done on bytes. */
-function expandMask(e: Expr): Expr | undefined {
-  if (isLogic(e) && e.kind !== "reduceLanes") return undefined;
-  if (e.kind === "unary" || e.kind === "binary") return e.args[0].type === "bool" ? expand.expandBoolean(e) : undefined;
-  if (e.kind === "constants") return b.ne(b.constants("u8", e.values), 0);
-  if (e.kind === "select") return b.or(b.and(e.args[0], e.args[1]), b.and(b.not(e.args[0]), e.args[2]));
-  const bytes = e.args.map((arg) => b.cast("u8", arg));
-  return b.ne(b.and(b.withArgs(e, bytes), 1), 0);
-}
+const sharedRules: readonly Rule[] = [
+  ...commonExpansions,
+  negationBySubtracting,
+  divisionByConstant(32),
+  divisionByReciprocal,
+  divisionThroughFloats,
+];
 
 /** What one machine's HVX can do. */
 export class Legality {
   private readonly dsp: Dsp;
-  private readonly forms = permanentMemo<Expr | undefined>();
+  /** What it gives has a selection rule, or is left to the scalar unit. */
+  readonly legal: Legalize;
 
   constructor(dsp: Dsp) {
     this.dsp = dsp;
+    const inVectors = (e: Expr): boolean => (e.lanes > 1 || e.kind === "reduceLanes") && !this.inScalars(e);
+    this.legal = legalizer([
+      ...only(inVectors, ...this.vectorRules(), ...sharedRules),
+      ...only((e) => e.lanes === 1 && e.type !== "f16" && e.args[0]?.type !== "f16", ...sharedRules),
+    ]);
   }
 
   /** Why the scalar unit must compute a vector, lane by lane. */
@@ -107,14 +127,10 @@ export class Legality {
     return e.lanes <= fewLanes || this.inScalars(e);
   }
 
-  /** An equal expression whose last operator has a selection rule, or is left to the scalar unit. */
-  legal(e: Expr): Expr {
-    if (e.lanes === 1 && e.kind !== "reduceLanes") return e;
-    if (!this.forms.has(e)) {
-      const expansion = this.expansionOf(e);
-      this.forms.set(e, expansion && this.legal(expansion));
-    }
-    return this.forms.get(e) ?? e;
+  /** Lanes of the vectors that it prefers are computed from lanes of their operands. */
+  opens(e: Expr): boolean {
+    if (e.kind === "reduceLanes") return this.inScalars(e) || e.args[0].lanes <= 2 * fewLanes;
+    return e.kind === "cast" || this.prefersScalars(e);
   }
 
   /** The type of the lanes in which a vector of `bool` is made. */
@@ -125,14 +141,27 @@ export class Legality {
     return e.args[0].type === "f32" ? "i32" : e.args[0].type;
   }, permanentMemo());
 
-  private expansionOf(e: Expr): Expr | undefined {
-    if (this.inScalars(e)) return undefined;
-    if (isFloatOperator(e)) return expandFloat(e, this.dsp.machine.version >= 73);
-    if (e.kind === "cast") return expandCast(e, this.maskType);
-    if (e.type === "bool") return expandMask(e);
-    if (e.kind === "reduceLanes") return expandReduction(e);
-    if (e.kind === "unary") return expandUnary(e);
-    return e.kind === "binary" ? expandBinary(e) : undefined;
+  private vectorRules(): Rule[] {
+    const maskToInteger = castRule("mask-to-integer", (type, x) => {
+      const [one, zero] = [1, 0].map((value) => b.constant(this.maskType(x), value, x.lanes));
+      return b.cast(type, b.select(x, one, zero));
+    });
+    const convertsWords = this.dsp.machine.version >= 73;
+    return [
+      ...floatsInIntegers,
+      floatDivisionByReciprocal,
+      ...only((e) => !convertsWords || e.args[0].type !== "i32", conversionInIntegers),
+      ...dotRules(hvxDots),
+      castOfUniform,
+      ...only((e) => e.args[0].type === "bool", maskToInteger),
+      castInSteps,
+      masksMoveAsBytes,
+      selectOfMasks,
+      reductionByHalving((term) => term.lanes > lanesPerRegister(term.type) && isWidened(term)),
+      byteShiftInHalfwords,
+      ...only((e) => operatorOf(e) === "ctz" || bitsOf(e.type) === 8, zeroCountByPopcount),
+      ...only((e) => e.type === "u32", extremeBySelect),
+    ];
   }
 }
 

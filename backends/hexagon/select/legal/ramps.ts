@@ -1,11 +1,13 @@
 /** Recognises indices that count along the lanes and are then moved and clamped, as at the edge of an image. */
 
 import { cannotWrap } from "../../../../ir/analysis/range.ts";
-import * as b from "../../../../ir/build.ts";
 import type { Expr, Gather } from "../../../../ir/expr.ts";
 import { isInteger } from "../../../../ir/types.ts";
+import { bytesOf, unused } from "../../../vector/lanes.ts";
+import { ScalarLanes } from "../../../vector/scalar-lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import { bytesOf, inOrder, type Lanes, unused } from "../lanes.ts";
+import type { Lanes } from "../lanes.ts";
+import { inOrder } from "../lanes.ts";
 
 const longestChain = 16;
 
@@ -18,15 +20,6 @@ function rampOf(e: Expr, depth = 0): readonly number[] | undefined {
   if (e.kind !== "binary" || !["add", "min", "max"].includes(e.op)) return undefined;
   if (y.kind === "broadcast") return rampOf(x, depth + 1);
   return x.kind === "broadcast" ? rampOf(y, depth + 1) : undefined;
-}
-
-function inLane(e: Expr, lane: number): Expr {
-  if (e.kind === "constants") return b.constant(e.type, e.values[lane]);
-  if (e.kind === "broadcast") return e.args[0];
-  return b.withArgs(
-    e,
-    e.args.map((arg) => inLane(arg, lane)),
-  );
 }
 
 /** The lanes of one register, from the one with the least index to that with the greatest. */
@@ -46,5 +39,6 @@ export function readsWindows({ type, lanes, args: [, indices], entries }: Gather
 /** The least and the greatest index in one register of such a gather, as scalars. */
 export function endsOfWindow({ args: [, indices] }: Gather, lanes: Lanes): readonly [Expr, Expr] {
   const sorted = ascending(rampOf(indices) as number[], lanes);
-  return [inLane(indices, sorted[0]), inLane(indices, sorted[sorted.length - 1])];
+  const scalars = new ScalarLanes(() => true);
+  return [scalars.of(indices, sorted[0]), scalars.of(indices, sorted[sorted.length - 1])];
 }

@@ -3,7 +3,6 @@ import * as b from "../../../../ir/build.ts";
 import { compilerBug } from "../../../../ir/errors.ts";
 import type { Expr } from "../../../../ir/expr.ts";
 import { bitsOf, isSigned, type Type } from "../../../../ir/types.ts";
-import { expandNarrowTruncation } from "../../../vector/expansions/integers.ts";
 import { bits } from "../../isa/floats.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import type { Selector } from "../selector.ts";
@@ -105,7 +104,6 @@ export function selectFloat(s: Selector, e: Expr): Value {
 
 /** A cast from a float to an integer. The instruction saturates, but gives all ones for a NaN. */
 export function selectTruncation(s: Selector, e: Expr): Value {
-  if (bitsOf(e.type) < 32) return s.scalar(expandNarrowTruncation(e));
   const [x, zero] = [s.scalar(e.args[0]), s.scalar(b.constant(e.type, 0))];
   const whole = s.graph.op(`${zero.class}=convert_sf2${integerName(e.type)}(R):chop`, x);
   return choose(s.graph, whenSet(s.graph.op("P=sfcmp.uo(R,R)", x, x)), zero, whole);

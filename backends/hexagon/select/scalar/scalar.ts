@@ -4,15 +4,13 @@ import { foldBitcast } from "../../../../ir/analysis/fold.ts";
 import { cannotWrap, rangeOf } from "../../../../ir/analysis/range.ts";
 import * as b from "../../../../ir/build.ts";
 import { compilerBug } from "../../../../ir/errors.ts";
-import type { Binary, BinaryOp, Expr, Unary } from "../../../../ir/expr.ts";
-import { bitsOf, integerType, isSigned, rangeFits, type Scalar, type Type } from "../../../../ir/types.ts";
-import { expandDivision } from "../../../vector/expansions/division.ts";
-import * as expand from "../../../vector/expansions/integers.ts";
+import type { Binary, Expr, Unary } from "../../../../ir/expr.ts";
+import { bitsOf, isSigned, rangeFits, type Scalar, type Type } from "../../../../ir/types.ts";
+import { shiftCountOf, unsigned } from "../../../vector/expansions/integers.ts";
+import { operandsFor } from "../../../vector/idioms/operands.ts";
 import { selectScalarLoad } from "../access/loads.ts";
 import { type Graph, knownWord, type Value } from "../graph/graph.ts";
 import { addMultiple, multiplyWord } from "../graph/words.ts";
-import { isLogic } from "../legal/legal.ts";
-import { narrowed } from "../legal/products.ts";
 import type { Selector } from "../selector.ts";
 import { selectScalarHalf } from "../vector/vector-floats.ts";
 import { selectFloat, selectTruncation } from "./floats.ts";
@@ -38,7 +36,6 @@ function extended(graph: Graph, type: Type, word: Value): Value {
 function selectCast(s: Selector, e: Expr): Value {
   const { graph } = s;
   const [x] = e.args;
-  if (e.type === "bool") return s.scalar(b.ne(x, 0));
   const value = s.scalar(x);
   if (classOf(e.type) === "RR") {
     if (value.class === "RR") return value;
@@ -54,24 +51,25 @@ function selectCount(s: Selector, op: keyof typeof counters, x: Expr): Value {
   const { graph } = s;
   const bits = bitsOf(x.type);
   if (bits === 64) return graph.pair(graph.op(`R=${counters[op]}(RR)`, s.scalar(x)), graph.word(0));
-  const unsigned = b.cast(integerType(false, bits), x);
-  if (op === "popcount") return graph.op("R=popcount(RR)", s.scalar(b.cast("u64", unsigned)));
-  if (bits === 32) return graph.op(`R=${counters[op]}(R)`, s.scalar(x));
-  const word = b.cast("u32", unsigned);
-  return s.scalar(op === "ctz" ? b.unary(op, b.or(word, 2 ** bits)) : b.sub(b.unary(op, word), 32 - bits));
+  return op === "popcount"
+    ? graph.op("R=popcount(RR)", s.scalar(b.cast("u64", unsigned(x))))
+    : graph.op(`R=${counters[op]}(R)`, s.scalar(x));
 }
 
 function selectUnary(s: Selector, e: Unary): Value {
   const [x] = e.args;
   const { op, type } = e;
   if (op === "popcount" || op === "ctz" || op === "clz") return selectCount(s, op, x);
-  if (op === "neg") return s.scalar(b.sub(b.constantLike(x, 0), x));
-  if (op === "not") return s.scalar(b.xor(x, -1));
-  if (!isSigned(type)) return s.scalar(x);
+  if (op === "not") return s.scalar(b.xor(x, 1));
   return extended(s.graph, type, s.graph.op(`${classOf(type)}=abs(${classOf(type)})`, s.scalar(x)));
 }
 
-function selectShift(s: Selector, { op, type, args: [x, y] }: Binary): Value {
+function selectShift(s: Selector, e: Binary): Value {
+  const {
+    op,
+    type,
+    args: [x, y],
+  } = e;
   const [file, bits] = [classOf(type), bitsOf(type)];
   const name = op === "shl" ? "asl" : isSigned(type) ? "asr" : "lsr";
   if (y.kind === "constant") {
@@ -80,13 +78,7 @@ function selectShift(s: Selector, { op, type, args: [x, y] }: Binary): Value {
       return s.graph.pair(s.graph.half(s.scalar(x), 1), s.graph.word(0));
     return s.graph.op(`${file}=${name}(${file},#)`, s.scalar(x), count);
   }
-  const { min, max } = rangeOf(y);
-  const count = b.cast("u32", y);
-  return s.graph.op(
-    `${file}=${name}(${file},R)`,
-    s.scalar(x),
-    s.scalar(min >= 0n && max < bits ? count : b.and(count, bits - 1)),
-  );
+  return s.graph.op(`${file}=${name}(${file},R)`, s.scalar(x), s.scalar(b.cast("u32", shiftCountOf(e))));
 }
 
 function selectMultiply(s: Selector, e: Binary): Value {
@@ -101,9 +93,7 @@ function selectMultiply(s: Selector, e: Binary): Value {
     ["mpyu", "u32"],
     ["mpy", "i32"],
   ] as const) {
-    const [x, y] = e.args.map((arg) =>
-      arg.kind === "constant" && rangeFits(rangeOf(arg), type) ? b.cast(type, arg) : narrowed(arg, type),
-    );
+    const [[x, y] = []] = operandsFor(e.args, [type, type]);
     if (x && y) return graph.op(`RR=${name}(R,R)`, s.scalar(x), s.scalar(y));
   }
   const [[x0, x1], [y0, y1]] = e.args.map((arg) => [0, 1].map((half) => graph.half(s.scalar(arg), half)));
@@ -124,49 +114,14 @@ function selectPlain(s: Selector, { op, type, args }: Binary): Value {
   return graph.op(`${x.class}=${name}(${x.class},${x.class})`, x, y);
 }
 
-type Rule = (s: Selector, e: Binary) => Value;
-
-const expanded =
-  (expansion: (e: Binary) => Expr): Rule =>
-  (s, e) =>
-    s.scalar(expansion(e));
-
-const wrapping =
-  (rule: Rule): Rule =>
-  (s, e) =>
-    cannotWrap(e) ? rule(s, e) : extended(s.graph, e.type, rule(s, e));
-
-const truthValue: Rule = (s, e) => choose(s.graph, s.condition(e), s.graph.word(1), s.graph.word(0));
-
-const binaryRules: Readonly<Record<BinaryOp, Rule>> = {
-  add: wrapping(selectPlain),
-  sub: wrapping(selectPlain),
-  mul: wrapping(selectMultiply),
-  shl: wrapping(selectShift),
-  shr: selectShift,
-  and: selectPlain,
-  or: selectPlain,
-  xor: selectPlain,
-  min: selectPlain,
-  max: selectPlain,
-  div: expanded(expandDivision),
-  mod: expanded(expandDivision),
-  addSaturating: expanded(expand.expandSaturating),
-  subSaturating: expanded(expand.expandSaturating),
-  average: expanded(expand.expandAverage),
-  averageUp: expanded(expand.expandAverage),
-  lt: truthValue,
-  le: truthValue,
-  eq: truthValue,
-  ne: truthValue,
-};
-
 function selectOperator(s: Selector, e: Unary | Binary): Value {
   if (e.type === "f32") return selectFloat(s, e);
-  if (e.type === "bool" && !isLogic(e) && !(e.kind === "binary" && b.isComparison(e.op))) {
-    return s.scalar(expand.expandBoolean(e));
-  }
-  return e.kind === "unary" ? selectUnary(s, e) : binaryRules[e.op](s, e);
+  if (e.kind === "unary") return selectUnary(s, e);
+  if (b.isComparison(e.op)) return choose(s.graph, s.condition(e), s.graph.word(1), s.graph.word(0));
+  const value =
+    e.op === "mul" ? selectMultiply(s, e) : (e.op === "shl" || e.op === "shr" ? selectShift : selectPlain)(s, e);
+  const mayWrap = ["add", "sub", "mul", "shl"].includes(e.op) && !cannotWrap(e);
+  return mayWrap ? extended(s.graph, e.type, value) : value;
 }
 
 export function selectScalar(s: Selector, e: Expr): Value {
@@ -180,7 +135,7 @@ export function selectScalar(s: Selector, e: Expr): Value {
       return s.around.variable(e);
     case "cast":
       if (e.type === "f32") return selectFloat(s, e);
-      return x.type === "f32" && e.type !== "bool" ? selectTruncation(s, e) : selectCast(s, e);
+      return x.type === "f32" ? selectTruncation(s, e) : selectCast(s, e);
     case "bitcast":
       return bitsOf(e.type) >= 32 ? s.scalar(x) : selectCast(s, e);
     case "unary":
@@ -192,10 +147,8 @@ export function selectScalar(s: Selector, e: Expr): Value {
     }
     case "load":
       return selectScalarLoad(s, e);
-    case "gather":
-      return s.scalar(b.load(e.buffer, b.add(b.cast("index", x), b.cast("index", y))));
     case "shuffle":
-    case "reduceLanes":
+    case "dot":
       return s.fromVector(e);
     default:
       throw compilerBug(`a scalar ${e.kind} reached the Hexagon back end`);

@@ -2,12 +2,12 @@
 
 import type { Expr } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
+import { unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { bits } from "../../isa/floats.ts";
 import { constantMask, constantVector } from "../graph/constants.ts";
 import { type Graph, knownWord, type Value } from "../graph/graph.ts";
 import { permute } from "../graph/permute.ts";
-import { unused } from "../lanes.ts";
 import type { Selector } from "../selector.ts";
 
 /**

@@ -3,11 +3,11 @@ import * as b from "../../../../ir/build.ts";
 import type { Expr, Gather } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
 import { bitsOf, integerType } from "../../../../ir/types.ts";
+import { withoutSignCasts } from "../../../vector/idioms/operands.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import type { Value } from "../graph/graph.ts";
 import { lookUpBytes } from "../graph/permute.ts";
 import type { Lanes } from "../lanes.ts";
-import { bare } from "../legal/products.ts";
 import { endsOfWindow } from "../legal/ramps.ts";
 import type { Selector } from "../selector.ts";
 import { assemble, type Piece } from "./assemble.ts";
@@ -80,7 +80,7 @@ function inOneStep(s: Selector, lookup: Lookup, entries: readonly Piece[], indic
 function lookUp(s: Selector, e: Gather, lookup: Lookup, lanes: Lanes, byte = 0): Value {
   const { graph } = s;
   const { size, reach, opcode } = lookup;
-  const [indices, entries] = [bare(b.cast("u8", e.args[1])), entriesOf(s, e, byte)];
+  const [indices, entries] = [withoutSignCasts(b.cast("u8", e.args[1])), entriesOf(s, e, byte)];
   if (entries.length <= reach) return inOneStep(s, lookup, entries, indices, lanes);
   const vector = s.register(indices, lanes);
   const tables = sequence(Math.ceil(entries.length / (4 * reach)), (at) =>

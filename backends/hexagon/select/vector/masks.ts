@@ -2,10 +2,10 @@
 import * as b from "../../../../ir/build.ts";
 import type { Binary, Expr } from "../../../../ir/expr.ts";
 import { integerType } from "../../../../ir/types.ts";
+import { isLogic } from "../../../vector/expansions/booleans.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { type Condition, type Graph, negation } from "../graph/graph.ts";
 import { type Lanes, lanesPerRegister, laneType } from "../lanes.ts";
-import { isLogic } from "../legal/legal.ts";
 import { whenSet } from "../scalar/predicates.ts";
 import type { Selector } from "../selector.ts";
 

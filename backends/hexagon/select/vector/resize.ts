@@ -1,13 +1,13 @@
 /** Casts between vectors of integers, to twice or half the width. */
 
-import { cannotWrap, rangeOf } from "../../../../ir/analysis/range.ts";
-import * as b from "../../../../ir/build.ts";
+import { rangeOf } from "../../../../ir/analysis/range.ts";
 import type { Expr } from "../../../../ir/expr.ts";
-import { bitsOf, isSigned, rangeFits, rangeOfType, type Type } from "../../../../ir/types.ts";
+import { bitsOf, isSigned, rangeFits } from "../../../../ir/types.ts";
+import { asRightShift, withoutClamps } from "../../../vector/idioms/narrowing.ts";
+import { withoutSignCasts } from "../../../vector/idioms/operands.ts";
 import { hasOpcode } from "../../isa/table.ts";
 import type { Value } from "../graph/graph.ts";
 import { evenAndOdd, holds, interleaved, type Lanes, laneType, lowAndHigh } from "../lanes.ts";
-import { bare } from "../legal/products.ts";
 import type { Selector } from "../selector.ts";
 
 /** A register of a narrow vector, and the half of a widening instruction's result that then has the wanted lanes. */
@@ -34,42 +34,21 @@ export function selectWidening(s: Selector, e: Expr, wanted: Lanes): Value {
   return graph.half(graph.op(`VV.${to}=v${isSigned(x.type) ? "s" : "z"}xt(V.${from})`, s.register(x, lanes)), half);
 }
 
-/** The value under a clamp to the range of `type`, or `e` itself if it lies in that range. */
-function unclamped(e: Expr, type: Type): Expr | undefined {
-  if (!rangeFits(rangeOf(e), type)) return undefined;
-  const ends = rangeOfType(type);
-  const strip = (x: Expr): Expr => {
-    const end = x.kind === "binary" && (x.op === "min" ? ends.max : x.op === "max" && ends.min);
-    return end !== false && b.constantValue(x.args[1]) === Number(end) ? strip(x.args[0]) : x;
-  };
-  return strip(e);
-}
-
-/** `e` as a value shifted right by a constant, and whether half was added first. */
-function asShift(e: Expr): { readonly value: Expr; readonly count: number; readonly rounds: boolean } | undefined {
-  const count = b.isBinary(e, "shr") ? b.constantValue(e.args[1]) : undefined;
-  if (count === undefined || count < 1) return undefined;
-  const [value] = e.args;
-  const rounds =
-    b.isBinary(value, "add") && cannotWrap(value) && b.constantValue(value.args[1]) === 2 ** (Number(count) - 1);
-  return { value: rounds ? value.args[0] : value, count: Number(count), rounds };
-}
-
 /** An instruction that narrows two registers of `value`, with an optional shift count. */
 type Narrowing = readonly [opcode: string, value: Expr, count?: number];
 
 /** The ways to narrow `e`, best first. `alternate` says whether the two registers hold even and odd lanes. */
 function* narrowings(e: Expr, alternate: boolean): Generator<Narrowing> {
-  const x = bare(e.args[0]);
+  const x = withoutSignCasts(e.args[0]);
   const [narrow, wide] = [laneType(e.type, true), laneType(x.type, true)];
   const part = (parity: string): string =>
     alternate
       ? `V.${narrow}=vshuff${parity}(V.${narrow},V.${narrow})`
       : `V.${narrow}=vpack${parity}(V.${wide},V.${wide})`;
-  if (asShift(x)?.count === bitsOf(e.type)) yield [part("o"), x.args[0]];
-  const inner = unclamped(x, e.type);
-  if (inner) {
-    const shift = alternate ? asShift(inner) : undefined;
+  if (asRightShift(x)?.count === bitsOf(e.type)) yield [part("o"), x.args[0]];
+  if (rangeFits(rangeOf(x), e.type)) {
+    const inner = withoutClamps(x, e.type);
+    const shift = alternate ? asRightShift(inner) : undefined;
     const form = (name: string, from: string, rest = ")"): string =>
       `V.${laneType(e.type)}=${name}(V.${from},V.${from}${rest}`;
     const from = laneType(inner.type);

@@ -1,13 +1,16 @@
 /** The instructions that compute terms of a sum. */
+
 import * as b from "../../../../ir/build.ts";
-import type { Expr, ReduceLanes } from "../../../../ir/expr.ts";
-import { sequence } from "../../../../ir/lists.ts";
-import { bitsOf, type IntegerType, integerType, isSigned } from "../../../../ir/types.ts";
+import type { Dot, Expr } from "../../../../ir/expr.ts";
+import { bitsOf, integerType } from "../../../../ir/types.ts";
+import { factorsOf, narrowed, operandsFor } from "../../../vector/idioms/operands.ts";
+import { lanesOfRuns, runOf } from "../../../vector/lanes.ts";
 import { hasOpcode } from "../../isa/table.ts";
 import { packedWord } from "../graph/constants.ts";
 import { type Graph, knownWord, type Value } from "../graph/graph.ts";
-import { type Lanes, lanesOf, laneType, unused } from "../lanes.ts";
-import { type Dot, dotOf, factorsOf, matching, narrowed, type Signature } from "../legal/products.ts";
+import type { Lanes } from "../lanes.ts";
+import { lanesOf, laneType } from "../lanes.ts";
+import { resultType } from "../legal/dots.ts";
 import type { Selector } from "../selector.ts";
 
 /** Selects the operands of one instruction. If it `accumulates`, it also has a form with `+=`. */
@@ -40,29 +43,23 @@ function splatted(graph: Graph, { opcode, inputs: [word] }: Value): Value | unde
   return opcode.endsWith("=vsplat(R)") ? repeated(graph, opcode.startsWith("V.b") ? 8 : 16, word as Value) : undefined;
 }
 
-/** The result's type as the syntax has it: unsigned only if both operands are. */
-const resultType = (bits: number, types: readonly IntegerType[]): string =>
-  laneType(integerType(types.some(isSigned), bits));
-
-function dotStep(s: Selector, e: ReduceLanes): Step {
-  const { form, operands } = dotOf(e.args[0], e.args[0].lanes / e.lanes) as Dot;
-  const { name, run, saturates } = form;
-  const opcode = (types: Signature, file: string): string =>
-    `V.${resultType(form.bits, types)}=${name}(V.${laneType(types[0])},${file}.${laneType(types[1])})${saturates ? ":sat" : ""}`;
+function dotStep(s: Selector, e: Dot): Step {
+  const [name, saturates] = e.instruction.split(":");
+  const opcode = ([x, y]: readonly Expr[], file: string): string =>
+    `V.${resultType(bitsOf(e.type), [x.type, y.type])}=${name}(V.${laneType(x.type)},${file}.${laneType(y.type)})${saturates ? ":sat" : ""}`;
   return ({ picks }) => {
-    const runs = picks.flatMap((lane) => sequence(run, (at) => (lane === unused ? unused : lane * run + at)));
-    const x = s.register(operands[0], lanesOf(runs));
-    if (form.scalarOnly) return made(opcode(form.types, "R"), x, scalarOperand(s, operands[1]));
-    const y = s.register(operands[1], lanesOf(runs));
-    const swapped: Signature = [form.types[1], form.types[0]];
-    for (const [types, vector, word] of [
-      [form.types, x, splatted(s.graph, y)],
-      [swapped, y, splatted(s.graph, x)],
+    const runs = lanesOf(lanesOfRuns(picks, runOf(e)));
+    const x = s.register(e.args[0], runs);
+    if (e.instruction === "vdmpy") return made(opcode(e.args, "R"), x, scalarOperand(s, e.args[1]));
+    const y = s.register(e.args[1], runs);
+    for (const [operands, vector, word] of [
+      [e.args, x, splatted(s.graph, y)],
+      [e.args.toReversed(), y, splatted(s.graph, x)],
     ] as const) {
-      if (word && hasOpcode(opcode(types, "R")))
-        return { ...made(opcode(types, "R"), vector, word), accumulates: !saturates };
+      if (word && hasOpcode(opcode(operands, "R")))
+        return { ...made(opcode(operands, "R"), vector, word), accumulates: !saturates };
     }
-    return { ...made(opcode(form.types, "V"), x, y), accumulates: !saturates };
+    return { ...made(opcode(e.args, "V"), x, y), accumulates: !saturates };
   };
 }
 
@@ -70,10 +67,7 @@ function dotStep(s: Selector, e: ReduceLanes): Step {
 export function sameWidthStep(s: Selector, term: Expr): Step | undefined {
   const { graph } = s;
   const type = laneType(term.type, true);
-  if (term.kind === "reduceLanes" && term.op === "add") {
-    const run = term.args[0].lanes / term.lanes;
-    return dotOf(term.args[0], run)?.form.run === run ? dotStep(s, term) : undefined;
-  }
+  if (term.kind === "dot") return dotStep(s, term);
   if (term.kind === "unary" && term.op === "popcount" && type === "w") {
     const halves = (lanes: Lanes): Value => graph.op("V.h=vpopcount(V.h)", s.register(term.args[0], lanes));
     return (lanes) => made("V.w=vdmpy(V.h,R.b)", halves(lanes), graph.word(packedWord(8, 1)));
@@ -101,7 +95,7 @@ function productStep(s: Selector, term: Expr): WideningStep | undefined {
       [signed, unsigned],
     ] as const) {
       const opcode = `VV.${resultType(bits, types)}=vmpy(V.${laneType(types[0])},${file}.${laneType(types[1])})`;
-      const operands = hasOpcode(opcode) && matching(factors, types);
+      const operands = hasOpcode(opcode) && operandsFor(factors, types)[0];
       if (!operands || (file === "R" && operands[1].kind !== "broadcast")) continue;
       const [x, y] = operands;
       return {

@@ -2,10 +2,10 @@
 import * as b from "../../../../ir/build.ts";
 import type { Expr } from "../../../../ir/expr.ts";
 import { bitsOf } from "../../../../ir/types.ts";
+import { factorsOf, withoutSignCasts } from "../../../vector/idioms/operands.ts";
 import type { Value } from "../graph/graph.ts";
 import { evenAndOdd, type Lanes, laneType } from "../lanes.ts";
 import { deepExpression } from "../legal/layouts.ts";
-import { bare, factorsOf } from "../legal/products.ts";
 import type { Selector } from "../selector.ts";
 import { narrowSource } from "./resize.ts";
 import { type Step, sameWidthStep, type WideningStep, wideningSteps } from "./steps.ts";
@@ -13,7 +13,7 @@ import { type Step, sameWidthStep, type WideningStep, wideningSteps } from "./st
 /** What `e` adds up. A sum that something else uses too stays whole. */
 function termsOf(s: Selector, e: Expr, terms: Expr[] = []): Expr[] {
   const addTerm = (term: Expr): void => {
-    const inner = bare(term);
+    const inner = withoutSignCasts(term);
     if (s.isShared(term) || s.isShared(inner) || term.depth > deepExpression) terms.push(inner);
     else termsOf(s, inner, terms);
   };
@@ -56,7 +56,11 @@ function widened(
 export function selectSum(s: Selector, e: Expr, wanted: Lanes): Value | undefined {
   if (bitsOf(e.type) === 8) return undefined;
   const terms = termsOf(s, e).map((term) =>
-    term === e ? e : bare(s.legality.legal(term)).kind === "reduceLanes" ? bare(s.legality.legal(term)) : term,
+    term === e
+      ? e
+      : withoutSignCasts(s.legality.legal(term)).kind === "dot"
+        ? withoutSignCasts(s.legality.legal(term))
+        : term,
   );
   const { steps: widening, others } = wideningSteps(
     s,

@@ -5,6 +5,7 @@ import * as b from "../../../../ir/build.ts";
 import { compilerBug } from "../../../../ir/errors.ts";
 import type { BinaryOp, Expr, UnaryOp } from "../../../../ir/expr.ts";
 import { bitsOf, isSigned } from "../../../../ir/types.ts";
+import { shiftCountOf } from "../../../vector/expansions/integers.ts";
 import { packedWord, splatWord } from "../graph/constants.ts";
 import { knownWord, type Value } from "../graph/graph.ts";
 import { type Lanes, laneType } from "../lanes.ts";
@@ -80,8 +81,7 @@ const shift: Rule = (s, e, lanes) => {
     const type = laneType(e.type, name !== "vlsr");
     return s.graph.op(`V.${type}=${name}(V.${type},R)`, s.register(x, lanes), s.scalar(y.args[0]));
   }
-  const { min, max } = rangeOf(y);
-  const [type, count] = [laneType(e.type, true), min >= 0n && max < bits ? y : b.and(y, bits - 1)];
+  const [type, count] = [laneType(e.type, true), shiftCountOf(e)];
   return s.graph.op(`V.${type}=${name}(V.${type},V.${type})`, s.register(x, lanes), s.register(count, lanes));
 };
 
@@ -104,7 +104,7 @@ const rules: Readonly<Partial<Record<BinaryOp | UnaryOp | Expr["kind"], readonly
     (s, e, lanes) => (e.kind === "gather" && isVtcmGather(e) ? s.around.vtcm.gather(s, e, lanes) : undefined),
     (s, e, lanes) => (e.kind === "gather" ? selectLookup(s, e, lanes) : undefined),
   ],
-  reduceLanes: [selectSum],
+  dot: [selectSum],
   add: [selectSum, instruction("V.S=vadd(V.S,V.S)")],
   sub: [selectSum, instruction("V.S=vsub(V.S,V.S)")],
   mul: [ofWidth(8, multiplyBytes), selectSum, multiplyWords],

@@ -1,0 +1,61 @@
+/** What C's vector extensions and our primitives can do, as rules of the vector middle end. */
+
+import { rangeOf } from "../../ir/analysis/range.ts";
+import type { IntegerType } from "../../ir/types.ts";
+import { bitsOf, rangeFits } from "../../ir/types.ts";
+import { masksMoveAsBytes, selectOfMasks } from "../vector/expansions/booleans.ts";
+import { commonExpansions } from "../vector/expansions/common.ts";
+import { absByMasking } from "../vector/expansions/float-bits.ts";
+import { floatExtremeByBits, roundingByAdding } from "../vector/expansions/floats.ts";
+import {
+  absByMaximum,
+  averageByBits,
+  extremeBySelect,
+  saturationByTesting,
+  shiftBitByBit,
+  zeroCountByPopcount,
+} from "../vector/expansions/integers.ts";
+import { reductionByHalving } from "../vector/expansions/reductions.ts";
+import type { DotForm } from "../vector/idioms/dots.ts";
+import { dotRules, pairRange, pairSumOf } from "../vector/idioms/dots.ts";
+import type { Legalize } from "../vector/legalize.ts";
+import { legalizer, only } from "../vector/legalize.ts";
+import type { Primitive } from "./primitives.ts";
+import { dotBytePairs, dotShorts, dotSignedBytes, dotUnsignedBytes, partialDot } from "./primitives.ts";
+
+const productBy = ({ name, operands, result }: Primitive, more?: Partial<DotForm>): DotForm => ({
+  instruction: name,
+  bits: bitsOf(result),
+  run: bitsOf(result) / bitsOf(operands[0]),
+  types: operands.slice(0, 2) as [IntegerType, IntegerType],
+  terms: "products",
+  ...more,
+});
+
+const dots: readonly DotForm[] = [
+  productBy(partialDot, { accepts: ([x]) => rangeOf(x).max < 128n }),
+  productBy(dotSignedBytes),
+  productBy(dotUnsignedBytes),
+  productBy(dotShorts, { narrows: true }),
+  productBy(dotBytePairs, { accepts: (operands) => rangeFits(pairRange(operands), "i16") }),
+  ...(["i8", "u8", "i16", "u16", "i32", "u32"] as const).map((type) => pairSumOf("pairs", type)),
+];
+
+/** The C compiler itself turns an unsigned division by a constant into multiplications. */
+export const legal: Legalize = legalizer([
+  ...dotRules(dots),
+  masksMoveAsBytes,
+  selectOfMasks,
+  ...commonExpansions,
+  reductionByHalving(),
+  absByMasking,
+  absByMaximum,
+  floatExtremeByBits,
+  roundingByAdding,
+  zeroCountByPopcount,
+  saturationByTesting,
+  averageByBits,
+  ...only((e) => e.lanes === 1 || bitsOf(e.type) === 64, extremeBySelect),
+  // No machine that we know shifts narrow lanes by different counts.
+  ...only((e) => bitsOf(e.type) < 32, shiftBitByBit),
+]);
