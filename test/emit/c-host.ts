@@ -17,6 +17,8 @@ import { patience } from "../support/patience.ts";
 export interface Toolchain {
   readonly compiler: string;
   readonly flags: readonly string[];
+  /** Added when several kernels share the build. */
+  readonly batchFlags?: readonly string[];
   readonly emulator?: readonly string[];
 }
 
@@ -208,7 +210,10 @@ export function decoded(call: Call, sent: Buffer): Tensor["data"][][] {
   });
 }
 
-async function buildAndRun({ compiler, flags, emulator = [] }: Toolchain, calls: readonly Call[]): Promise<Buffer> {
+async function buildAndRun(
+  { compiler, flags, batchFlags = [], emulator = [] }: Toolchain,
+  calls: readonly Call[],
+): Promise<Buffer> {
   const folder = mkdtempSync(join(tmpdir(), "bitloom-c-"));
   try {
     for (const { files } of calls)
@@ -221,7 +226,7 @@ async function buildAndRun({ compiler, flags, emulator = [] }: Toolchain, calls:
       main,
     ];
     writeFileSync(join(folder, "host.c"), parts.join("\n"));
-    await execute([compiler, ...flags, "host.c", "-o", "host"], folder);
+    await execute([compiler, ...flags, ...(calls.length > 1 ? batchFlags : []), "host.c", "-o", "host"], folder);
     return await execute([...emulator, "./host"], folder, Buffer.concat(calls.flatMap(({ input }) => input)));
   } finally {
     rmSync(folder, { recursive: true, force: true });
@@ -255,6 +260,12 @@ export function cTarget(toolchain: Toolchain, mostLines = 20_000): Target {
   };
 }
 
+/** A trap makes the same checks and builds sooner, but explains nothing. The fuzzer runs a failure again alone. */
+const withTraps = (toolchain: Toolchain): Toolchain =>
+  toolchain.flags.some((flag) => flag.startsWith("-fsanitize="))
+    ? { ...toolchain, batchFlags: ["-fsanitize-undefined-trap-on-error"] }
+    : toolchain;
+
 export const cTargets = Object.fromEntries(
-  Object.entries(toolchains).map(([name, each]) => [name, cTarget(each)]),
+  Object.entries(toolchains).map(([name, each]) => [name, cTarget(withTraps(each))]),
 ) as Record<keyof typeof toolchains, Target>;

@@ -140,8 +140,9 @@ const isRefusal = (error: unknown): error is BitloomError =>
 
 function outcomeOfThrow({ daring = [] }: Trial, error: unknown): Outcome {
   if (!isRefusal(error)) return outcomeOf("failed", error);
-  // The harness's own limit on the length of C counts against the share of cases that ran.
-  const isFair = daring.includes(error.code) || error.code === "slow-to-build";
+  // The generator cannot know how long the C will be. A case that passes a limit on it counts as one that did not run.
+  const isLongC = error.code === "slow-to-build" || (error.code === "too-large" && /^The C for /.test(error.message));
+  const isFair = daring.includes(error.code) || isLongC;
   return isFair ? outcomeOf("refused", error) : outcomeOf("failed", error, "needless refusal: ");
 }
 
