@@ -1,6 +1,6 @@
 import { setTimeout as pause } from "node:timers/promises";
 
-const turnSeconds = 0.04;
+export const turnSeconds = 0.04;
 /** Long enough for V8 to replace baseline code. */
 const warmUpSeconds = 0.25;
 const restMilliseconds = 20;
@@ -24,7 +24,7 @@ export async function timed<T>(work: () => T | Promise<T>): Promise<{ value: T; 
 }
 
 /** The clock is read once a batch, so that it does not count against a call of a microsecond. */
-function secondsPerCall(call: () => unknown, duration: number, batch: number): number {
+export function secondsPerCall(call: () => unknown, duration: number, batch: number): number {
   const start = now();
   for (let calls = batch; ; calls += batch) {
     for (let index = 0; index < batch; index++) call();
@@ -33,8 +33,11 @@ function secondsPerCall(call: () => unknown, duration: number, batch: number): n
   }
 }
 
+/** Returns how many calls make a batch. */
+export const warmUp = (call: () => unknown): number => Math.ceil(1e-4 / secondsPerCall(call, warmUpSeconds, 1));
+
 /** Idle workers spin, ggml's for a tenth of a second or more, and would take a core from the next contender. */
-async function untilQuiet(): Promise<void> {
+export async function untilQuiet(): Promise<void> {
   for (let rests = 0; rests < mostRests; rests++) {
     const before = process.cpuUsage();
     await pause(restMilliseconds);
@@ -45,7 +48,7 @@ async function untilQuiet(): Promise<void> {
 
 /** The median seconds of one call of each function. They take turns, so that a busy machine slows all alike. */
 export async function interleave(calls: readonly (() => unknown)[], rounds: number): Promise<number[]> {
-  const batches = calls.map((call) => Math.ceil(1e-4 / secondsPerCall(call, warmUpSeconds, 1)));
+  const batches = calls.map(warmUp);
   const samples = calls.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
     for (const [index, call] of calls.entries()) {

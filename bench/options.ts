@@ -21,7 +21,7 @@ export interface Options {
   readonly chart?: string;
 }
 
-function count(text: string): number {
+export function count(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text.trim())) throw new InvalidArgumentError(`"${text}" is not a positive whole number.`);
   return Number(text);
 }
@@ -38,7 +38,7 @@ function weightType(text: string): GgmlType {
   return type;
 }
 
-const listOf =
+export const listOf =
   <T>(parse: (text: string) => T) =>
   (text: string): T[] => [...new Set(text.split(",").map(parse))];
 
@@ -64,6 +64,7 @@ export function parseOptions(suiteNames: readonly string[]): { suites: readonly 
     .option("--relaxed", "for linear, also time bitloom with relaxed SIMD")
     .option("--json <file>", "also write the results to this file")
     .option("--chart <file>", "also draw the one-thread figures of linear and binary as SVG")
+    .addHelpText("after", "\nTo compare with another checkout of bitloom, see: npm run bench -- --list --help")
     .parse();
   const unknown = command.args.find((name) => name !== "all" && !suiteNames.includes(name));
   if (unknown !== undefined) command.error(`There is no suite "${unknown}". Choose from ${suiteNames.join(", ")}.`);

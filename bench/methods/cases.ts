@@ -51,7 +51,7 @@ type Product = readonly [
   more?: { others?: Values; input?: (floats: Floats) => Tensor },
 ];
 
-const products = (shape: Heat["shape"], ...all: Product[]): Heat => ({
+export const products = (shape: Heat["shape"], ...all: Product[]): Heat => ({
   name: `${shape[0]}x${shape[1]}, ${shape[2]} ${shape[2] === 1 ? "token" : "tokens"}`,
   shape,
   entries: all.map(([name, methodOf, { others, input = (floats: Floats) => floats } = {}]) => ({
@@ -68,7 +68,7 @@ const products = (shape: Heat["shape"], ...all: Product[]): Heat => ({
 type Convolution = readonly [name: string, method: () => kernels.Method<never>];
 
 /** 3 by 3, padded to keep the side. Three channels are pixels, and more are signs. */
-const convolutions = (side: number, channels: number, filters: number, ...all: Convolution[]): Heat => ({
+export const convolutions = (side: number, channels: number, filters: number, ...all: Convolution[]): Heat => ({
   name: `${side}x${side}x${channels} to ${filters}`,
   shape: [9 * channels, filters, side * side],
   entries: all.map(([name, methodOf]) => ({
