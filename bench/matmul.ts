@@ -14,7 +14,7 @@ import {
   type Tensor,
   Var,
 } from "bitloom";
-import { randomBytes } from "../src/random.ts";
+import { randomBytes } from "../src/support/random.ts";
 import type { Shape } from "./options.ts";
 
 export interface Alphabet {

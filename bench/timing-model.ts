@@ -1,5 +1,5 @@
 import type { GgmlType } from "../src/gguf/types.ts";
-import { randomFloats } from "../src/random.ts";
+import { randomFloats } from "../src/support/random.ts";
 import { type TensorToWrite, value, writeGguf } from "../test/support/gguf-writer.ts";
 import type { Shape } from "./options.ts";
 import { makeWeights, type Quantizer, type Weights } from "./weights.ts";

@@ -1,5 +1,5 @@
 import { type GgmlType, tensorBytes } from "../src/gguf/types.ts";
-import { randomBytes, randomFloats } from "../src/random.ts";
+import { randomBytes, randomFloats } from "../src/support/random.ts";
 import type { Shape } from "./options.ts";
 
 export interface Weights {

@@ -1,7 +1,7 @@
 /** The right half of the page. Everything is set as text, since names are the user's. */
 
 import type { Prediction } from "bitloom";
-import { duration } from "../src/runtime/describe.ts";
+import { duration } from "../src/support/describe.ts";
 
 export const find = <E extends HTMLElement>(selector: string): E => document.querySelector(selector) as E;
 

@@ -6,7 +6,7 @@ import { checkTaken, type InputsFor, type Taken } from "./language/takes.ts";
 import { Compiled } from "./runtime/compiled.ts";
 import { type Kernel, kernelOf, type OutputTypes } from "./runtime/kernel.ts";
 import type { CompileOptions } from "./runtime/options.ts";
-import { warnOfIgnored } from "./runtime/warnings.ts";
+import { warnOfIgnored } from "./support/warnings.ts";
 import { targetFor } from "./targets/lookup.ts";
 import { checkCompileOptions, targetOptionNames } from "./targets/options.ts";
 import type { LogOptions } from "./tuning/logged.ts";

@@ -1,4 +1,4 @@
-/** The public language and runtime. The library's kernels import only this, as a user's would. */
+/** The public language and runtime. The library builds its pipelines from this alone, as a user would. */
 export { AlgorithmError, BitloomError, InputError, ScheduleError } from "../ir/errors.ts";
 export type { Schedule } from "../ir/schedule.ts";
 export type { ElementType, IntegerType } from "../ir/types.ts";

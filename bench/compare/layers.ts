@@ -1,7 +1,7 @@
 /** `linear` and `binaryLinear`, on the host and on Hexagon, and `linearPipeline` as C. */
 import { binaryLinear, binaryPipeline, linear, linearPipeline } from "bitloom";
 import { type GgmlType, ggmlTypeNamed } from "../../src/gguf/types.ts";
-import { randomFloats, randomWords } from "../../src/random.ts";
+import { randomFloats, randomWords } from "../../src/support/random.ts";
 import type { Shape } from "../options.ts";
 import { makeWeights, type Weights } from "../weights.ts";
 import { cWorkload, hasCompiler } from "./c-program.ts";

@@ -1,7 +1,7 @@
 /** The kernel library: on wasm at its papers' shapes, and on the simulator at small ones. */
 import type { CompileOptions, Tensor } from "bitloom";
 import * as kernels from "bitloom/kernels";
-import { randomBytes, randomWords } from "../../src/random.ts";
+import { randomBytes, randomWords } from "../../src/support/random.ts";
 import { convolutions, type Entry, type Heat, heats, noise, products } from "../methods/cases.ts";
 import { type Case, compileOnce, roundingTolerance } from "./case.ts";
 

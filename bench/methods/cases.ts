@@ -1,7 +1,7 @@
 /** Each method of `bitloom/kernels` at a shape from its paper. Methods of one shape share their baselines. */
 import type { Tensor } from "bitloom";
 import * as kernels from "bitloom/kernels";
-import { randomBytes, randomFloats, randomWords } from "../../src/random.ts";
+import { randomBytes, randomFloats, randomWords } from "../../src/support/random.ts";
 
 type Values = ReturnType<kernels.Method["pack"]>;
 

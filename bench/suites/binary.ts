@@ -1,5 +1,5 @@
 import { binaryLinear } from "bitloom";
-import { randomWords } from "../../src/random.ts";
+import { randomWords } from "../../src/support/random.ts";
 import { type Entrant, hold, type Standings } from "../contest.ts";
 import { reportStandings } from "../standings.ts";
 import type { Suite } from "../suite.ts";

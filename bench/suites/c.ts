@@ -1,4 +1,4 @@
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { buildCLayer, cFlags, describeCompiler } from "../c-layer.ts";
 import { type Entrant, hold, type Standings } from "../contest.ts";
 import { reportStandings } from "../standings.ts";

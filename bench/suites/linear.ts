@@ -1,6 +1,6 @@
 import { linear } from "bitloom";
-import { randomFloats } from "../../src/random.ts";
 import { hasRelaxedSimd } from "../../src/runtime/features.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { type Entrant, hold, type Standings } from "../contest.ts";
 import { leastSeconds } from "../machine.ts";
 import { reportStandings } from "../standings.ts";

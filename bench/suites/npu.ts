@@ -3,8 +3,8 @@ import { cast, compile, explain, Func, f16, f32, Input, RDom, schedule, sum, typ
 import { bilateral, gatherSoftmax, type NpuMethod, prepare, tileGroups, tMan } from "bitloom/kernels";
 import { halfBits } from "../../ir/halves.ts";
 import { formatTable } from "../../src/cli/table.ts";
-import { randomFloats } from "../../src/random.ts";
 import type { HexagonProfile } from "../../src/runtime/hexagon-profile.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import type { Suite } from "../suite.ts";
 
 type Row = readonly [figure: string, modelled: string, published: string, use: "calibration" | "check" | ""];

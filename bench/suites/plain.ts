@@ -2,7 +2,7 @@
 import { autotune, printSchedule } from "bitloom";
 import { formatTable } from "../../src/cli/table.ts";
 import { type GgmlType, ggmlTypeNamed } from "../../src/gguf/types.ts";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { alphabets, layerOf, matmulOf } from "../matmul.ts";
 import { interleave, relativeDifference, timed } from "../measure.ts";
 import type { Shape } from "../options.ts";

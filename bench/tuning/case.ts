@@ -1,5 +1,5 @@
 import type { Func, Schedule, Tensor } from "../../src/index.ts";
-import { randomBytes, randomFloats, randomWords } from "../../src/random.ts";
+import { randomBytes, randomFloats, randomWords } from "../../src/support/random.ts";
 
 /** A pipeline with a sample, and a schedule written for it without the tuner. */
 export interface Case {

@@ -7,7 +7,7 @@ import type { Problem } from "../../schedules/search/problem.ts";
 import { randomDesign } from "../../schedules/search/random.ts";
 import { Structure } from "../../schedules/search/structure.ts";
 import { autotune, type Schedule } from "../../src/index.ts";
-import { randomWords } from "../../src/random.ts";
+import { randomWords } from "../../src/support/random.ts";
 import { problemFor, tuneProblem } from "../../src/tuning/autotune.ts";
 import { settledSeconds } from "../../src/tuning/clock.ts";
 import type { Tuned } from "../../src/tuning/options.ts";

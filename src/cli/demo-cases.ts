@@ -3,7 +3,7 @@
 import type { Func, Schedule, Tensor } from "../core.ts";
 import type { GgufModel, GgufTensorInfo } from "../gguf/open.ts";
 import { binaryPipeline } from "../kernels/binary/pipeline.ts";
-import { randomBytes, randomFloats, randomWords } from "../random.ts";
+import { randomBytes, randomFloats, randomWords } from "../support/random.ts";
 import { describeTarget } from "../targets/describe.ts";
 import type { TargetName } from "../targets/registry.ts";
 import { ggmlFormats } from "../weights/ggml-formats.ts";

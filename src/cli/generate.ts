@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { checkedSettings } from "../llama/generation.ts";
 import { type GenerateOptions, type LlamaOptions, loadLlama, type Progress, type Statistics } from "../llama/index.ts";
-import { formatBytes } from "../runtime/describe.ts";
+import { formatBytes } from "../support/describe.ts";
 import { number } from "./flags.ts";
 import { printable } from "./table.ts";
 

@@ -3,7 +3,7 @@ import { BitloomError } from "../../ir/errors.ts";
 import type { GgufValue } from "../gguf/metadata.ts";
 import { type GgufModel, type GgufTensorInfo, openGguf } from "../gguf/open.ts";
 import { checkedHeader } from "../llama/header.ts";
-import { formatBytes } from "../runtime/describe.ts";
+import { formatBytes } from "../support/describe.ts";
 import { ggmlFormats } from "../weights/ggml-formats.ts";
 import { formatTable, printable } from "./table.ts";
 

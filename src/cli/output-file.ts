@@ -2,7 +2,7 @@
 import { mkdir, stat, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { InputError, quoted } from "../../ir/errors.ts";
-import { reasonOf } from "../runtime/describe.ts";
+import { reasonOf } from "../support/describe.ts";
 
 export async function refuseToOverwrite(out: string, source: string | undefined, flag = "--out"): Promise<void> {
   if (source === undefined) return;

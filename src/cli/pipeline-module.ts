@@ -8,9 +8,9 @@ import type { Schedule } from "../../ir/schedule.ts";
 import type { Example } from "../explain/example-run.ts";
 import type { Func } from "../language/func.ts";
 import { definitionOf } from "../language/handles.ts";
-import { described, isRecord, listed, reasonOf } from "../runtime/describe.ts";
 import { decodeText } from "../runtime/text.ts";
 import { parseSchedule } from "../schedule/schedule.ts";
+import { described, isRecord, listed, reasonOf } from "../support/describe.ts";
 import { targetNamed } from "../targets/lookup.ts";
 
 export interface PipelineModule {

@@ -5,7 +5,7 @@ import { resolve } from "../../schedules/resolve.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import type { CompileOptions } from "../runtime/options.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { targetFor } from "../targets/lookup.ts";
 import { checkCompileOptions, targetOptionNames } from "../targets/options.ts";
 import type { MachineOptions } from "../targets/registry.ts";

@@ -1,9 +1,9 @@
 /** An explanation as one HTML page, which has no script and loads nothing. */
 
 import type { Note } from "../../ir/program.ts";
-import { duration } from "../runtime/describe.ts";
 import type { HexagonProfile } from "../runtime/hexagon-profile.ts";
 import type { Profile } from "../runtime/profile.ts";
+import { duration } from "../support/describe.ts";
 import type { Allocation } from "./allocations.ts";
 import type { Explanation } from "./explain.ts";
 import { type Content, type Html, html } from "./html.ts";

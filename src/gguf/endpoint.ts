@@ -1,6 +1,6 @@
 /** Requests for one file: where its redirects lead, who may see the credentials, and which failures may pass. */
 import { quoted } from "../../ir/errors.ts";
-import { reasonOf } from "../runtime/describe.ts";
+import { reasonOf } from "../support/describe.ts";
 import { downloadLimits } from "./limits.ts";
 import { downloadError, Interruption, onAbort } from "./retry.ts";
 import { withoutSecretsIn } from "./secrets.ts";

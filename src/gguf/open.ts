@@ -1,6 +1,6 @@
 import { InputError, quoted } from "../../ir/errors.ts";
-import { badOption, checkOptionNames } from "../runtime/describe.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { badOption, checkOptionNames } from "../support/describe.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import type { Header } from "./header.ts";
 import { type GgufSource, locate } from "./locate.ts";
 import type { GgufMetadata } from "./metadata.ts";

@@ -1,6 +1,6 @@
 import { InputError, quoted } from "../../ir/errors.ts";
-import { badOption, described, isRecord, listed } from "../runtime/describe.ts";
-import { warnOfIgnored, warnOnce } from "../runtime/warnings.ts";
+import { badOption, described, isRecord, listed } from "../support/describe.ts";
+import { warnOfIgnored, warnOnce } from "../support/warnings.ts";
 import type { Progress } from "./progress.ts";
 
 export interface GgufOptions {

@@ -1,6 +1,6 @@
 import { InputError, quoted } from "../../ir/errors.ts";
-import { reasonOf } from "../runtime/describe.ts";
 import { builtIn } from "../runtime/node.ts";
+import { reasonOf } from "../support/describe.ts";
 import { withoutSecrets } from "./secrets.ts";
 import { type ByteSource, changedError, fileError } from "./source.ts";
 

@@ -10,7 +10,7 @@ import {
   type Schedule,
   type Tensor,
 } from "../core.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badOption } from "./shared/checks.ts";
 
 export type Target = NonNullable<CompileOptions["target"]>;

@@ -1,5 +1,5 @@
 import { InputError } from "../core.ts";
-import { described } from "../runtime/describe.ts";
+import { described } from "../support/describe.ts";
 
 type ArrayKind = Float32ArrayConstructor | Uint32ArrayConstructor;
 

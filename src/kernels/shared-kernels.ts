@@ -1,18 +1,6 @@
 /** Layers of one kind share their compiled kernels, so only the first pays for compiling. */
 
-import type { CompileOptions } from "../core.ts";
-import { checkCompileOptions, machineOptionsOf, targetOptionNames } from "../targets/options.ts";
-import type { MachineOptions } from "../targets/registry.ts";
-import { defaultTarget } from "../targets/registry.ts";
-
-/** The options of `compile` that a library layer takes. */
-export type LayerOptions = MachineOptions & Pick<CompileOptions, "target" | "threads">;
-
-export function checkedLayerOptions(call: string, options: LayerOptions): LayerOptions {
-  checkCompileOptions(call, options, ["target", "threads", ...targetOptionNames("machine")]);
-  const { target = defaultTarget.name, threads, relaxedSimd = true } = options;
-  return { ...machineOptionsOf(options), target, threads, relaxedSimd };
-}
+import type { LayerOptions } from "../support/layer-options.ts";
 
 export function oncePer<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
   const made = new WeakMap<Key, Value>();

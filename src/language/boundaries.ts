@@ -1,7 +1,7 @@
 /** Boundary conditions: Funcs that extend an Input to every point. */
 
 import type { ElementType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { Func } from "./func.ts";

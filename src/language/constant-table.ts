@@ -2,7 +2,7 @@ import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { Expr as Node } from "../../ir/expr.ts";
 import { bitsOf, type ElementType, isInteger } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { isLiteral, literal, operandOfType } from "./operands.ts";

@@ -15,7 +15,7 @@ import {
   type SubByteType,
   type Type,
 } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { describeExpr } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { isLiteral, literal, misfit, operand } from "./operands.ts";

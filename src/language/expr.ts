@@ -2,7 +2,7 @@ import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { Expr as Node } from "../../ir/expr.ts";
 import type { ElementType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { describe, sketch } from "./describe.ts";
 import type { FamiliesOf, In } from "./families.ts";
 import { expressions } from "./handles.ts";

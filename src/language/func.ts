@@ -1,7 +1,7 @@
 import { quoted } from "../../ir/errors.ts";
 import type { FuncDef, Variable } from "../../ir/expr.ts";
 import type { ElementType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument, listOf, requireName } from "./describe.ts";
 import type { Expr, Operand, TypeAlone } from "./expr.ts";
 import { exprOf } from "./handles.ts";

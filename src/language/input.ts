@@ -3,7 +3,7 @@ import { AlgorithmError, quoted } from "../../ir/errors.ts";
 import type { FuncDef, InputDef } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import type { ElementType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument, describe, describeDefinition, requireName } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { definitions } from "./handles.ts";

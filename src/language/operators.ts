@@ -4,7 +4,7 @@ import * as ir from "../../ir/build.ts";
 import { AlgorithmError } from "../../ir/errors.ts";
 import type { BinaryOp, Expr as Node, UnaryOp } from "../../ir/expr.ts";
 import { bitsOf, type ElementType, type IntegerType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { Expr, type Operand, type TypeAlone } from "./expr.ts";
 import type { In } from "./families.ts";
 import {

@@ -4,7 +4,7 @@ import type { Domain, Expr as Node, ReduceOp } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import { substituter } from "../../ir/traverse.ts";
 import type { ElementType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument, reductionNames } from "./describe.ts";
 import { Expr, type TypeAlone } from "./expr.ts";
 import type { In } from "./families.ts";

@@ -1,8 +1,8 @@
 /** The option `takes` of `compile`, from which TypeScript learns the names and types of a kernel's inputs. */
 import { InputError } from "../../ir/errors.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
-import { badOption, listed } from "../runtime/describe.ts";
 import type { Tensor } from "../runtime/tensor.ts";
+import { badOption, listed } from "../support/describe.ts";
 import { definitionOf, exprOf } from "./handles.ts";
 import type { Input } from "./input.ts";
 import type { Param } from "./variables.ts";

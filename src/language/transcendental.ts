@@ -1,5 +1,5 @@
 /** `exp` and `log`, spelled out in ordinary operators so that every target gives the same bits. */
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { bitcast, cast } from "./conversions.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { floats, operandsIn } from "./operands.ts";

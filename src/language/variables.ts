@@ -4,7 +4,7 @@ import * as ir from "../../ir/build.ts";
 import { AlgorithmError, quoted } from "../../ir/errors.ts";
 import type { Domain, Param as ParamNode, Variable } from "../../ir/expr.ts";
 import { type ElementType, isStorageOnly, type StorageType } from "../../ir/types.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument, requireName } from "./describe.ts";
 import { Expr, type Operand } from "./expr.ts";
 import { domainOf, domains } from "./handles.ts";

@@ -1,5 +1,5 @@
-import { roundUp } from "../../ir/numbers.ts";
 import { allocate, f32, type ResidentTensor } from "../core.ts";
+import { roundUp } from "../support/numbers.ts";
 import { Columns } from "./columns.ts";
 import type { Shape } from "./shape.ts";
 

@@ -1,8 +1,8 @@
 /** Reads metadata of a known kind. Without a fallback, a key is required. */
-import { quoted } from "../../ir/errors.ts";
+
 import { InputError } from "../core.ts";
 import type { GgufMetadata, GgufValue } from "../gguf/metadata.ts";
-import { described } from "../runtime/describe.ts";
+import { described, quoted } from "../support/describe.ts";
 
 export const badModel = (fault: string): InputError => new InputError("bad-model", `The model ${fault}`);
 

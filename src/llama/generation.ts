@@ -1,6 +1,6 @@
 /** The loop from a prompt to a stream of tokens. */
-import { badOption, checkOptionNames } from "../runtime/describe.ts";
-import { yieldToEventLoop } from "../runtime/executor.ts";
+import { badOption, checkOptionNames } from "../support/describe.ts";
+import { yieldToEventLoop } from "../support/event-loop.ts";
 import { type Sampling, sample } from "./sampler.ts";
 import type { Tokenizer } from "./tokenizer/tokenizer.ts";
 import { batchTokens } from "./workspace.ts";

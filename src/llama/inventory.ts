@@ -1,9 +1,9 @@
 /** Checks a file's tensors against its shape, and its size against kernel memory, before any is read. */
-import { quoted } from "../../ir/errors.ts";
+
 import { InputError } from "../core.ts";
 import type { GgufTensorInfo } from "../gguf/open.ts";
-import { bracketed } from "../runtime/describe.ts";
-import { freeBytes, heap } from "../runtime/heap.ts";
+import { bracketed, quoted } from "../support/describe.ts";
+import { freeBytes, limitBytes } from "../support/memory.ts";
 import { formatOf } from "../weights/matrix.ts";
 import { packedBytes } from "../weights/methods.ts";
 import { badModel, unsupported } from "./fields.ts";
@@ -92,7 +92,7 @@ export function checkFits(inventory: Inventory, workingBytes: number): void {
   if (needed <= freeBytes()) return;
   throw new InputError(
     "model-too-large",
-    `The model needs ${mebibytes(needed)} of wasm memory, but ${mebibytes(freeBytes())} of its ${mebibytes(heap().limitBytes)} are free. ` +
+    `The model needs ${mebibytes(needed)} of wasm memory, but ${mebibytes(freeBytes())} of its ${mebibytes(limitBytes())} are free. ` +
       `Its tensors take ${mebibytes(total(tensors.map(({ bytes }) => bytes)))} in the file and ${mebibytes(weights)} ` +
       "once packed. Use a smaller model, or a type with fewer bits.",
   );

@@ -1,6 +1,7 @@
 /** Compiles the operators. Models share them, as layers share their products. */
 import { compile, type Kernel } from "../core.ts";
-import { type LayerOptions, oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import { oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
 import type { Format } from "../weights/format.ts";
 import type { Method } from "../weights/products/method.ts";
 import { attention, type HeadShape, rotation } from "./attention.ts";

@@ -1,6 +1,7 @@
 /** The angles of the rotary embedding, with the scaling that the file stores. */
-import { quoted } from "../../ir/errors.ts";
+
 import type { GgufMetadata } from "../gguf/metadata.ts";
+import { quoted } from "../support/describe.ts";
 import { amount, badModel, count, text, unsupported } from "./fields.ts";
 import type { Shape } from "./shape.ts";
 

@@ -1,5 +1,5 @@
 import { BitloomError } from "../core.ts";
-import { randomWord } from "../random.ts";
+import { randomWord } from "../support/random.ts";
 
 export interface Sampling {
   readonly temperature: number;

@@ -1,6 +1,7 @@
 /** The sizes that a file's metadata states, with llama.cpp's defaults. */
-import { quoted } from "../../ir/errors.ts";
+
 import type { GgufMetadata } from "../gguf/metadata.ts";
+import { quoted } from "../support/describe.ts";
 import { amount, badModel, count, text, texts, unsupported } from "./fields.ts";
 
 export interface Shape {

@@ -1,8 +1,8 @@
 /** Brings a model's tensors into kernel memory, one at a time. */
 import { allocate, type Kernel, type ResidentTensor, u8 } from "../core.ts";
 import type { GgufModel, GgufTensor, GgufTensorInfo } from "../gguf/open.ts";
-import type { LayerOptions } from "../kernels/shared-kernels.ts";
-import { memoryIsShared } from "../runtime/heap.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
+import { memoryIsShared } from "../support/memory.ts";
 import { bindMatrix } from "../weights/binding.ts";
 import { dequantize } from "../weights/dequantize.ts";
 import { type Layer, layerOf, linear } from "../weights/linear.ts";

@@ -1,14 +1,14 @@
 import { InputError } from "../../ir/errors.ts";
 import { limits } from "../../ir/limits.ts";
 import { type ElementType, elementTypes } from "../../ir/types.ts";
+import { bracketed, described } from "../support/describe.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { padded } from "./allocator.ts";
-import { bracketed, described } from "./describe.ts";
 import { Block, heap } from "./heap.ts";
 import { denseLayout } from "./layout.ts";
 import { addResident, addView, removeResident } from "./residents.ts";
 import { type ArrayOf, bytesOf, formatOf, viewOf } from "./tensor.ts";
 import { checkedExtents } from "./validate.ts";
-import { warnOfIgnored } from "./warnings.ts";
 
 /** A dense tensor in kernel memory, which kernels read and write where it is. */
 export interface ResidentTensor<T extends ElementType = ElementType> {

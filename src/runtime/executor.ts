@@ -66,6 +66,3 @@ export function sizeEvaluator({ arguments: given }: Interface, { values }: Job):
   const evaluate = evaluator((variable) => values[given.findIndex((each) => each.variable === variable)]);
   return (size) => Number(evaluate(size));
 }
-
-/** Lets timers, input and painting have their turn. */
-export const yieldToEventLoop = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, 0));

@@ -1,9 +1,9 @@
 /** Kernel memory: the one `WebAssembly.Memory` that every kernel and resident tensor shares. */
 import { maximumPages, reservedBytes } from "../../backends/wasm/abi.ts";
 import { InputError, quoted } from "../../ir/errors.ts";
+import { formatBytes } from "../support/describe.ts";
 import { Allocator, padded } from "./allocator.ts";
 import { Counted } from "./counted.ts";
-import { formatBytes } from "./describe.ts";
 
 const pageBytes = 65536;
 /** Growing interrupts every worker, so it goes in steps. */

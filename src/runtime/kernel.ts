@@ -1,17 +1,18 @@
 import { InputError } from "../../ir/errors.ts";
 import type { ElementType } from "../../ir/types.ts";
+import { listed } from "../support/describe.ts";
+import { yieldToEventLoop } from "../support/event-loop.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { Bindings } from "./bindings.ts";
 import { Call } from "./call.ts";
 import type { Compiled } from "./compiled.ts";
-import { listed } from "./describe.ts";
-import { type Executor, type Job, type KernelNote, yieldToEventLoop } from "./executor.ts";
+import type { Executor, Job, KernelNote } from "./executor.ts";
 import { Block } from "./heap.ts";
 import type { Profile } from "./profile.ts";
 import { checkNothingMissing, givenInputs, wantedOutputs } from "./request.ts";
 import { placeInput } from "./staging.ts";
 import type { Result, Tensor } from "./tensor.ts";
 import { disposeOfKernel, watchKernel } from "./undisposed.ts";
-import { warnOfIgnored } from "./warnings.ts";
 
 /** Tensors for Inputs and scalars for Params, by name. */
 export type Inputs = Readonly<Record<string, Tensor | number | bigint | boolean>>;

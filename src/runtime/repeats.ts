@@ -2,7 +2,7 @@
  * Remembers a kernel's latest runs on resident tensors, so that the same arguments are not checked and placed again.
  * Between a model's layers that work meets cold caches, and keeps the engine's compiler busy on a core that a helper needs.
  */
-import { isRecord } from "./describe.ts";
+import { isRecord } from "../support/describe.ts";
 import type { Job } from "./executor.ts";
 import { disposals } from "./residents.ts";
 

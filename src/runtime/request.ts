@@ -1,9 +1,9 @@
 /** Matches the arguments of `run` and `bind` to a kernel's Inputs, Params and outputs. It takes no memory. */
 import { InputError, quoted } from "../../ir/errors.ts";
 import type { Scalar } from "../../ir/types.ts";
+import { bracketed, checkOptionNames, described, isRecord, listed } from "../support/describe.ts";
 import type { Bindings } from "./bindings.ts";
 import type { Compiled } from "./compiled.ts";
-import { bracketed, checkOptionNames, described, isRecord, listed } from "./describe.ts";
 import { denseLayout, hasDistinctPositions, type Layout } from "./layout.ts";
 import { checkBooleans, checkedExtents, checkedTensor, type GivenTensor, type Port } from "./validate.ts";
 

@@ -2,11 +2,12 @@
  * Frees kernels that were never disposed of, and warns when they take much memory. The collector does not count kernel
  * memory, so it may come late, and it frees nothing until the program waits for the event loop.
  */
+
+import { listed } from "../support/describe.ts";
+import { warnOnce } from "../support/warnings.ts";
 import type { Bindings } from "./bindings.ts";
 import type { Compiled } from "./compiled.ts";
-import { listed } from "./describe.ts";
 import { heap } from "./heap.ts";
-import { warnOnce } from "./warnings.ts";
 
 const mostBytes = 256 * 2 ** 20;
 /** Fewer kernels than this are more likely a few large layers than a loop. */

@@ -2,7 +2,7 @@
 import { InputError } from "../../ir/errors.ts";
 import { limits } from "../../ir/limits.ts";
 import { bitsOf, rangeOfType, type Scalar, type Type } from "../../ir/types.ts";
-import { bracketed, described, isRecord } from "./describe.ts";
+import { bracketed, described, isRecord } from "../support/describe.ts";
 import { type Block, isKernelMemory } from "./heap.ts";
 import { denseLayout, forEachRow, type Layout, stridedLayout } from "./layout.ts";
 import { blockHolding } from "./residents.ts";

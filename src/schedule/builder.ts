@@ -13,7 +13,7 @@ import {
 } from "../../schedules/stored/signatures.ts";
 import { listed, literal, selectionText } from "../../schedules/stored/text.ts";
 import { exprOf } from "../language/handles.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import type { FuncSchedule, InputSchedule, ScheduleBuilder } from "./types.ts";
 
 /** Checks a directive and adds it to the schedule. */

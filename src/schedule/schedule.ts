@@ -3,7 +3,7 @@ import { ScheduleError } from "../../ir/errors.ts";
 import { type Directive, emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { directiveText, scheduleText } from "../../schedules/stored/text.ts";
 import { checkDirectiveCount, checkedDirective, checkedSchedule } from "../../schedules/stored/validate.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { builderFor } from "./builder.ts";
 import type { ScheduleBuilder } from "./types.ts";
 

@@ -1,6 +1,7 @@
 /** What a kernel's author may ask of a target. */
-import { checkOptionNames } from "../runtime/describe.ts";
+
 import type { CompileOptions } from "../runtime/options.ts";
+import { checkOptionNames } from "../support/describe.ts";
 import type { TargetDescription } from "./description.ts";
 import { targetFor, targetNamed, threadsFor } from "./lookup.ts";
 import { checkCompileOptions, checkTargetOptions, targetOptionNames } from "./options.ts";

@@ -1,7 +1,8 @@
 /** Checks the options that all targets have in common, and those that each adds. */
-import { badOption, checkOptionNames, listed } from "../runtime/describe.ts";
+
 import type { CompileOptions } from "../runtime/options.ts";
 import { threadLimit } from "../runtime/threads/board.ts";
+import { badOption, checkOptionNames, listed } from "../support/describe.ts";
 import { type TargetChoice, targetNamed, targetsThat } from "./lookup.ts";
 import type { MachineOptions } from "./registry.ts";
 import type { Ability, OptionRule, OptionUse, Target } from "./target.ts";

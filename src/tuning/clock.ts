@@ -1,5 +1,5 @@
 /** Timing on a machine that others share. Interference only ever adds, so the least time is the one that counts. */
-import { yieldToEventLoop } from "../runtime/executor.ts";
+import { yieldToEventLoop } from "../support/event-loop.ts";
 
 /** The clock is read this seldom, so that neither its cost nor a browser's coarse ticks count. */
 const batchMilliseconds = 0.4;

@@ -4,10 +4,10 @@ import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Schedule } from "../../ir/schedule.ts";
 import { resolve } from "../../schedules/resolve.ts";
 import { checkedSchedule } from "../../schedules/stored/validate.ts";
-import { badOption, isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { type Encoding, encodingOf } from "../runtime/text.ts";
-import { warnOnce } from "../runtime/warnings.ts";
+import { badOption, isRecord } from "../support/describe.ts";
+import { warnOnce } from "../support/warnings.ts";
 import { encoded, entryOpening, logText, paddingFor } from "./log-bytes.ts";
 import type { Trial } from "./results.ts";
 

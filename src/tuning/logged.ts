@@ -2,8 +2,8 @@
 
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Schedule } from "../../ir/schedule.ts";
-import { badOption } from "../runtime/describe.ts";
 import type { CompileOptions } from "../runtime/options.ts";
+import { badOption } from "../support/describe.ts";
 import { targetFor, threadsFor } from "../targets/lookup.ts";
 import type { MachineOptions } from "../targets/registry.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";

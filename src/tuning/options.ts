@@ -1,5 +1,5 @@
 import type { Schedule } from "../../ir/schedule.ts";
-import { badOption } from "../runtime/describe.ts";
+import { badOption } from "../support/describe.ts";
 import { checkCompileOptions, targetOptionNames } from "../targets/options.ts";
 import { checkLogOption, type TuningLog } from "./log.ts";
 import type { Prediction } from "./predict.ts";

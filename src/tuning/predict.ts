@@ -8,7 +8,7 @@ import { argumentValues, type Workload } from "../../schedules/model/workload.ts
 import { resolve } from "../../schedules/resolve.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { checkCompileOptions } from "../targets/options.ts";
 import { costTargetFor } from "./cost-model.ts";
 import { isEmpty, type SampleOptions, sampleOptionNames, workloadOf } from "./sample.ts";

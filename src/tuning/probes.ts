@@ -1,7 +1,7 @@
 /** Finds the caches by timing walks through memory, since virtual machines and browsers do not say what they are. */
 import type { CacheLevel } from "../../schedules/model/machine.ts";
 import { allocate, compile, Func, Input, i32, Param, RDom, schedule, sum, Var } from "../core.ts";
-import { randomWords } from "../random.ts";
+import { randomWords } from "../support/random.ts";
 import { leastSeconds, settledSeconds } from "./clock.ts";
 
 const lineBytes = 64;

@@ -3,10 +3,10 @@
 import { units } from "../../ir/instruction-counts.ts";
 import type { MachineProfile } from "../../schedules/model/machine.ts";
 import { userCacheFolder } from "../cache/store.ts";
-import { isRecord } from "../runtime/describe.ts";
 import { builtIn, inNode } from "../runtime/node.ts";
 import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
+import { isRecord } from "../support/describe.ts";
 import { machineOptionsOf } from "../targets/options.ts";
 import type { MachineOptions, TargetName } from "../targets/registry.ts";
 import { defaultTarget } from "../targets/registry.ts";

@@ -6,9 +6,9 @@ import { plainSchedule, withSumsReordered } from "../../schedules/search/plain.t
 import type { Problem } from "../../schedules/search/problem.ts";
 import type { Limits } from "../../schedules/search/search.ts";
 import type { Func } from "../language/func.ts";
-import { randomWords } from "../random.ts";
-import { reasonOf } from "../runtime/describe.ts";
-import { yieldToEventLoop } from "../runtime/executor.ts";
+import { reasonOf } from "../support/describe.ts";
+import { yieldToEventLoop } from "../support/event-loop.ts";
+import { randomWords } from "../support/random.ts";
 import { defaultTarget } from "../targets/registry.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";
 import { keyText, type LogKey, type OpenLog } from "./log.ts";

@@ -4,8 +4,8 @@ import type { Schedule } from "../../ir/schedule.ts";
 import type { Estimate } from "../../schedules/model/estimate.ts";
 import { type Candidate, keyOf } from "../../schedules/search/explorer.ts";
 import type { Bench } from "../../schedules/search/search.ts";
-import { reasonOf } from "../runtime/describe.ts";
-import { yieldToEventLoop } from "../runtime/executor.ts";
+import { reasonOf } from "../support/describe.ts";
+import { yieldToEventLoop } from "../support/event-loop.ts";
 import { mergedTrials, ranked, type Trial } from "./results.ts";
 import type { Contender, Runner } from "./runner.ts";
 

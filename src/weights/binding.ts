@@ -1,6 +1,7 @@
 /** Packs a matrix for the fastest method that covers its weights, and binds it to the kernels that layers share. */
 import { compile, type Kernel, resolveTarget, schedule } from "../core.ts";
-import { type LayerOptions, oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import { oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
 import type { CheckedMatrix } from "./matrix.ts";
 import { methodsFor } from "./methods.ts";
 import { compilePacker, pack, readPacked } from "./packing.ts";

@@ -1,6 +1,8 @@
 import { compile, Func, schedule, Var } from "../core.ts";
-import { checkedLayerOptions, type LayerOptions, oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
+import { checkedLayerOptions } from "../support/layer-options.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { weightOf } from "./decoding.ts";
 import type { Format } from "./format.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";

@@ -1,5 +1,5 @@
 import { type Expr, InputError, type Operand } from "../core.ts";
-import { described, isRecord } from "../runtime/describe.ts";
+import { described, isRecord } from "../support/describe.ts";
 
 /** Bytes of a weight file. Offsets count from the first, and wider values are little-endian. */
 export interface Bytes {

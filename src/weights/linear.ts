@@ -1,10 +1,10 @@
 import { InputError, type Kernel, type Tensor } from "../core.ts";
+import type { TuningLog } from "../index.ts";
 import { countRows } from "../kernels/rows.ts";
-import { checkedLayerOptions, type LayerOptions } from "../kernels/shared-kernels.ts";
-import { checkOptionNames } from "../runtime/describe.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
-import { targetOptionNames } from "../targets/options.ts";
-import type { LogOptions } from "../tuning/logged.ts";
+import { checkOptionNames } from "../support/describe.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
+import { checkedLayerOptions, layerOptionNames } from "../support/layer-options.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { type BoundMatrix, bindMatrix } from "./binding.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";
 import { withLoggedKernels } from "./tuned.ts";
@@ -29,15 +29,14 @@ export interface Layer {
 
 export async function linear(
   weights: WeightMatrix,
-  options: LayerOptions & Pick<LogOptions, "log"> = {},
+  options: LayerOptions & { readonly log?: TuningLog } = {},
 ): Promise<Layer> {
   warnOfIgnored("linear", arguments, 2);
   const matrix = checkedMatrix("linear", weights);
   const { inputs, outputs, label } = matrix;
   if (inputs === 0) throw new InputError("bad-extents", `${label} has no inputs, so tokens could not be counted.`);
-  checkOptionNames("linear", options, ["target", "threads", "log", ...targetOptionNames("machine")]);
-  const { log, ...rest } = options;
-  const settings = checkedLayerOptions("linear", rest);
+  const settings = checkedLayerOptions("linear", options, [...layerOptionNames(), "log"]);
+  const { log } = options;
   const usual = await bindMatrix(matrix, settings);
   return layerOf(log === undefined ? usual : await withLoggedKernels(usual, matrix, settings, log), inputs, outputs);
 }

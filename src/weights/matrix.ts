@@ -1,7 +1,7 @@
 import { InputError, type Tensor } from "../core.ts";
 import { ggmlTypeNamed, tensorBytes } from "../gguf/types.ts";
 import { oncePer } from "../kernels/shared-kernels.ts";
-import { bracketed, described, isRecord } from "../runtime/describe.ts";
+import { bracketed, described, isRecord } from "../support/describe.ts";
 import { checkedFormat, type Format, type WeightFormat } from "./format.ts";
 import { ggmlFormats } from "./ggml-formats.ts";
 

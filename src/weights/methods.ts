@@ -1,8 +1,8 @@
 /** Which ways of multiplying suit a format. */
 
-import { bitsOf } from "../../ir/types.ts";
 import { describeTarget } from "../core.ts";
 import { oncePer } from "../kernels/shared-kernels.ts";
+import { bitsOf } from "../support/numbers.ts";
 import type { Format } from "./format.ts";
 import { floatMethod } from "./products/floats.ts";
 import { lookupMethod } from "./products/lookup.ts";

@@ -1,8 +1,8 @@
 import { describeTarget, type Func, type Schedule, schedule } from "../core.ts";
-import type { EmitOptions } from "../emit/emit.ts";
+import type { EmitOptions } from "../index.ts";
 import { ceilDiv } from "../kernels/shared/indices.ts";
-import { badOption, checkOptionNames } from "../runtime/describe.ts";
-import { warnOfIgnored } from "../runtime/warnings.ts";
+import { badOption, checkOptionNames } from "../support/describe.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import { blocksInRow, weights } from "./decoding.ts";
 import type { Format, WeightFormat } from "./format.ts";
 import { formatOf, inWholeRows } from "./matrix.ts";

@@ -1,9 +1,8 @@
 /** Replaces a layer's kernels by those that a tuning log has schedules for. */
 import { compile, type Kernel } from "../core.ts";
-import type { LayerOptions } from "../kernels/shared-kernels.ts";
-import { pipelineOf } from "../language/pipeline.ts";
-import type { TuningLog } from "../tuning/log.ts";
-import { loggedSchedule } from "../tuning/logged.ts";
+import type { TuningLog } from "../index.ts";
+import type { LayerOptions } from "../support/layer-options.ts";
+import { scheduleInLog } from "../support/logs.ts";
 import type { BoundMatrix } from "./binding.ts";
 import type { CheckedMatrix } from "./matrix.ts";
 import { pipelineFor } from "./pipeline.ts";
@@ -21,7 +20,7 @@ export async function withLoggedKernels(
   const kernels = [usual.few, usual.many];
   const replacement = async (tokens: number): Promise<Kernel<"f32"> | undefined> => {
     const { output } = pipelineFor(format, usual.method, tokens);
-    const schedule = await loggedSchedule(pipelineOf(output), { ...options, log, tunedFor: [outputs, tokens] });
+    const schedule = await scheduleInLog(output, { ...options, log, tunedFor: [outputs, tokens] });
     const kernel = schedule && (await compile(output, { ...options, schedule }));
     try {
       return kernel?.bind(source);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { linear } from "bitloom";
 import { build } from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { file, ranged, redirectTo, serve } from "../gguf/servers.ts";
 import { fileOf, referenceLogits, small } from "../llama/synthetic.ts";
 import { isolationHeaders, launchChromium, openPage } from "../support/runtimes.ts";

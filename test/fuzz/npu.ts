@@ -7,7 +7,7 @@ import type { Pipeline } from "../../ir/pipeline.ts";
 import { nodesOf } from "../../ir/traverse.ts";
 import { resolve } from "../../schedules/resolve.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
-import { randomWord } from "../../src/random.ts";
+import { randomWord } from "../../src/support/random.ts";
 import type { Trial } from "./trial.ts";
 
 /** How often each directive has been added. */

@@ -21,7 +21,7 @@ import { describe, expect, test } from "vitest";
 import { plainLoops } from "../../bench/peers/plain-loops.ts";
 import { sampleImage } from "../../examples/sample-image.ts";
 import { reportPage } from "../../src/explain/page.ts";
-import { randomBytes } from "../../src/random.ts";
+import { randomBytes } from "../../src/support/random.ts";
 import { caseAt, report, runCampaign } from "../fuzz/campaign.ts";
 import { judge, trialOf } from "../fuzz/trial.ts";
 import { systemCommand } from "../support/outside.ts";

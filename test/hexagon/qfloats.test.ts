@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { instruction as op } from "../../backends/hexagon/isa/code.ts";
 import { Simulator } from "../../backends/hexagon/simulator/simulator.ts";
 import { machines } from "../../backends/hexagon/versions.ts";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { agreeing, randomHalves, tensor } from "../npu/support.ts";
 import { packet, returning } from "./both.ts";
 

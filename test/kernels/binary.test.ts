@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { binaryLinear, nearest } from "bitloom";
 import { expect, test } from "vitest";
-import { randomWords } from "../../src/random.ts";
+import { randomWords } from "../../src/support/random.ts";
 import { fashionMnistFile } from "../support/outside.ts";
 
 const wordsFor = (bits) => Math.ceil(bits / 32);

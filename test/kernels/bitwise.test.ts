@@ -1,7 +1,7 @@
 /** The methods that multiply signs. The references use plain numbers, and no bits. */
 import { bitFlow, bitFlowDense, bitFlowPool, packSigns, phoneBit, xnorConvolution } from "bitloom/kernels";
 import { describe, expect, test } from "vitest";
-import { randomBytes } from "../../src/random.ts";
+import { randomBytes } from "../../src/support/random.ts";
 import {
   awkwardShapes,
   expectNear,

@@ -1,7 +1,7 @@
 /** The methods that round activations and then sum whole numbers exactly. */
 import { abqLlm, armCodebooks, armInterleaved, bitnet, deepGemm, madVersusLut, ulpPack, vecLut } from "bitloom/kernels";
 import { describe, expect, test } from "vitest";
-import { randomBytes } from "../../src/random.ts";
+import { randomBytes } from "../../src/support/random.ts";
 import {
   awkwardShapes,
   expectNear,

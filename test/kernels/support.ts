@@ -1,6 +1,6 @@
 import { compile } from "bitloom";
 import { expect } from "vitest";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 
 export const targets = ["wasm", "hexagon"];
 

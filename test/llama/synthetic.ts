@@ -1,5 +1,5 @@
 /** Small models with random weights, and the same network in plain JavaScript. */
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { type TensorToWrite, type Value, value, writeGguf } from "../support/gguf-writer.ts";
 
 export interface Design {

@@ -4,7 +4,7 @@ import * as kernels from "bitloom/kernels";
 import { expect, test } from "vitest";
 import { halfValue } from "../../ir/halves.ts";
 import { timelineChart } from "../../src/explain/timeline.ts";
-import { randomBytes, randomFloats } from "../../src/random.ts";
+import { randomBytes, randomFloats } from "../../src/support/random.ts";
 import { failure, randomHalves, tensor } from "./support.ts";
 
 const floats = (width: number, height: number, seed = 1) => tensor(randomFloats(width * height, seed), width, height);

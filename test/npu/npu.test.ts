@@ -24,7 +24,7 @@ import { describe, expect, test } from "vitest";
 import { instruction as op } from "../../backends/hexagon/isa/code.ts";
 import { Simulator } from "../../backends/hexagon/simulator/simulator.ts";
 import { machines } from "../../backends/hexagon/versions.ts";
-import { randomBytes, randomFloats, randomWords } from "../../src/random.ts";
+import { randomBytes, randomFloats, randomWords } from "../../src/support/random.ts";
 import { report, runCampaign } from "../fuzz/campaign.ts";
 import { added } from "../fuzz/npu.ts";
 import { packet, returning } from "../hexagon/both.ts";

@@ -1,7 +1,7 @@
 import { compile } from "bitloom";
 import { expect } from "vitest";
 import { halfBits } from "../../ir/halves.ts";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 
 export async function runOnce(output, options, inputs, extents) {
   const kernel = await compile(output, options);

@@ -22,7 +22,7 @@ import {
 import { describe, expect, test } from "vitest";
 import { rewrittenForms } from "../../schedules/rewrites/forms.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { bytesInUse, failure } from "../runtime/support.ts";
 import { kinds, m, matmul, n, plainProduct, tensor } from "./support.ts";
 

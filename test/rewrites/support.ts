@@ -1,5 +1,5 @@
 import { cast, clamp, Func, Input, i32, RDom, sum, Var } from "bitloom";
-import { randomBytes } from "../../src/random.ts";
+import { randomBytes } from "../../src/support/random.ts";
 
 export const [m, n] = [Var("m"), Var("n")];
 

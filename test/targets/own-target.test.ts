@@ -18,7 +18,7 @@ import {
 import { bitnet } from "bitloom/kernels";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { targetFlag } from "../../src/cli/flags.ts";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { registry } from "../../src/targets/registry.ts";
 import { counting, failure } from "../runtime/support.ts";
 import { compiledWidths, wide } from "./wide.ts";

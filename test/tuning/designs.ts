@@ -3,7 +3,7 @@ import { ScheduleError } from "bitloom";
 import { emptySchedule } from "../../ir/schedule.ts";
 import { Explorer } from "../../schedules/search/explorer.ts";
 import { randomDesign } from "../../schedules/search/random.ts";
-import { randomWords } from "../../src/random.ts";
+import { randomWords } from "../../src/support/random.ts";
 import { problemFor } from "../../src/tuning/autotune.ts";
 import { caseAt } from "../fuzz/campaign.ts";
 import { judge, targets, trialOf } from "../fuzz/trial.ts";

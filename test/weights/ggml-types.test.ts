@@ -1,6 +1,6 @@
 import { dequantize, linear, openGguf } from "bitloom";
 import { expect, test } from "vitest";
-import { randomFloats } from "../../src/random.ts";
+import { randomFloats } from "../../src/support/random.ts";
 import { ggmlFormats } from "../../src/weights/ggml-formats.ts";
 import { dataFile } from "../support/outside.ts";
 import { exactActivations, exactProduct, floatsOf, productOf, randomMatrix, relativeDifference } from "./support.ts";

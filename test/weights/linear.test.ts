@@ -1,6 +1,6 @@
 import { allocate, cast, compile, dequantize, f32, InputError, linear, linearPipeline, openGguf } from "bitloom";
 import { expect, test } from "vitest";
-import { randomBytes, randomFloats } from "../../src/random.ts";
+import { randomBytes, randomFloats } from "../../src/support/random.ts";
 import { bytesInUse } from "../runtime/support.ts";
 import { writeGguf } from "../support/gguf-writer.ts";
 import { runProgram } from "../support/program.ts";
@@ -152,7 +152,7 @@ test("the size of a lookup's tasks changes no result", async () => {
 test("relaxed SIMD changes no result", async () => {
   const program = `
     import { linear } from "bitloom";
-    import { randomFloats } from ${JSON.stringify(new URL("../../src/random.ts", import.meta.url))};
+    import { randomFloats } from ${JSON.stringify(new URL("../../src/support/random.ts", import.meta.url))};
     import { randomMatrix } from ${JSON.stringify(new URL("support.ts", import.meta.url))};
     import { setFlagsFromString } from "node:v8";
     if (process.versions.node.startsWith("20.")) setFlagsFromString("--experimental-wasm-relaxed-simd");

@@ -9,9 +9,11 @@ import {
   schedule,
   type Tensor,
 } from "../../core.ts";
-import { described, isRecord } from "../../runtime/describe.ts";
+import { described, isRecord } from "../../support/describe.ts";
+import type { LayerOptions } from "../../support/layer-options.ts";
+import { checkedLayerOptions } from "../../support/layer-options.ts";
 import { countRows } from "../rows.ts";
-import { checkedLayerOptions, type LayerOptions, sharedKernels } from "../shared-kernels.ts";
+import { sharedKernels } from "../shared-kernels.ts";
 import { byCounting } from "./counting.ts";
 import { byLookup, fillsBatches, suitsLookups } from "./lookup.ts";
 import { type Packed, packing, readPacked, type Scheduled, type Shape, shapeFor } from "./words.ts";

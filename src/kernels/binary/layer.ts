@@ -1,6 +1,6 @@
 import type { Kernel } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
-import type { LayerOptions } from "../shared-kernels.ts";
+import type { LayerOptions } from "../../support/layer-options.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { type BinaryMatrix, bindRows } from "./binding.ts";
 
 export interface BinaryLayer {

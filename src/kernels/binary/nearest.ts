@@ -1,7 +1,7 @@
 import { allocate, InputError, i32 } from "../../core.ts";
-import { described } from "../../runtime/describe.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
-import type { LayerOptions } from "../shared-kernels.ts";
+import { described } from "../../support/describe.ts";
+import type { LayerOptions } from "../../support/layer-options.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { type BinaryMatrix, bindRows } from "./binding.ts";
 
 /** `k` entries for each query, the nearest first. Of rows equally near, the lowest index comes first. */

@@ -1,7 +1,7 @@
 import { describeTarget, type Func, type Schedule, schedule } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
-import { checkCompileOptions } from "../../targets/options.ts";
-import type { LayerOptions } from "../shared-kernels.ts";
+import type { LayerOptions } from "../../support/layer-options.ts";
+import { checkedLayerOptions } from "../../support/layer-options.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { byCounting } from "./counting.ts";
 import { bits, packing, shapeFor, signs, weights } from "./words.ts";
 
@@ -14,8 +14,8 @@ export function binaryPipeline(options: Pick<LayerOptions, "target"> = {}): {
   readonly schedule: Schedule;
 } {
   warnOfIgnored("binaryPipeline", arguments, 1);
-  checkCompileOptions("binaryPipeline", options, ["target"]);
-  const shape = shapeFor(describeTarget(options.target));
+  const { target } = checkedLayerOptions("binaryPipeline", options, ["target"]);
+  const shape = shapeFor(describeTarget(target));
   const packed = packing(shape);
   const { output, recipe } = byCounting(shape, packed.output);
   const words = bits.sub(1).div(32).add(1);

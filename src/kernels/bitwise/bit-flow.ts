@@ -1,7 +1,7 @@
 /** BitFlow (Hu et al., 2018): convolution, pooling and dense layers on signs that stay packed along the channels. */
 
 import { type Expr, Func, Input, i32, Param, repeatEdge, schedule, u32 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method } from "../method.ts";
 import { checkFloats, checkPacked, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { row, sequence, token } from "../shared/product.ts";

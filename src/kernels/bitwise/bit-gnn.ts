@@ -1,7 +1,7 @@
 /** BitGNN (Chen et al., 2023). Three letters give the precision of a step's features, second operand and output. */
 
 import { Func, InputError, i32, Param, schedule } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkAgreement, checkFloats, extentsOf, type Floats, oneOf, settle } from "../shared/checks.ts";
 import { inGroups, meanMagnitude } from "../shared/groups.ts";

@@ -17,7 +17,7 @@ import {
   u8,
   u32,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { checkAgreement, checkPacked, type Floats, settle, whole } from "../shared/checks.ts";
 import { clamped } from "../shared/groups.ts";

@@ -19,7 +19,7 @@ import {
   u64,
   Var,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { checkAgreement, checkFloats, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { meanMagnitude } from "../shared/groups.ts";

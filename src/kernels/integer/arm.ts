@@ -20,7 +20,7 @@ import {
   sum,
   u8,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { checkPacked, type Floats, oneOf, productExtents, settle } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";

@@ -1,7 +1,7 @@
 /** DeepGEMM (Ganji et al., 2023): 2-bit codes on both sides index a fixed table of their products. */
 
 import { cast, type Expr, Func, f32, Input, i32, schedule, select, u8 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { type Floats, oneOf, productExtents, type Rule, settle } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";

@@ -1,7 +1,7 @@
 /** bitnet.cpp (Wang et al., 2025), Vec-LUT (Li et al., 2025) and MAD versus LUT (Eren, 2026): one sum, many schedules. */
 
 import { cast, describeTarget, Func, type FuncSchedule, f32, Input, i8, Param, schedule } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { badOption, checkFloats, type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { clamped, meanMagnitude } from "../shared/groups.ts";

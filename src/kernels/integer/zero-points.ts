@@ -17,7 +17,7 @@ import {
   sum,
   u8,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { extentsOf, type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { clamped, inGroups, spanOf } from "../shared/groups.ts";

@@ -17,7 +17,7 @@ import {
   u8,
   Var,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkFloats, extentsFor, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";

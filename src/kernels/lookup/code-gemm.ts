@@ -1,7 +1,7 @@
 /** CodeGEMM (Park et al., 2025): vector codes look up the products of centroids with the activations. */
 
 import { Func, f32, Input, i32, Param, repeatEdge, schedule, u8, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Values } from "../method.ts";
 import { badOption, checkPacked, extentsFor, extentsOf, type Floats, settle, whole } from "../shared/checks.ts";
 import { inGroups, meanMagnitude } from "../shared/groups.ts";

@@ -1,7 +1,7 @@
 /** nuQmm, or LUT-GEMM (Park et al., 2022): planes of signs look up float sums of activations. */
 
 import { cast, Func, f32, Input, i32, RDom, type ScheduleBuilder, schedule, sum, u8, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Target } from "../method.ts";
 import { type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";

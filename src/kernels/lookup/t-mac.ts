@@ -22,7 +22,7 @@ import {
   u16,
   Var,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Method, Target, Values } from "../method.ts";
 import { type Floats, oneOf, productExtents, settle, whole } from "../shared/checks.ts";
 import { inGroups } from "../shared/groups.ts";

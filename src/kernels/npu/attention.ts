@@ -16,7 +16,7 @@ import {
   sum,
   Var,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { checkAgreement, extentsOf, settle, whole } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";
 import { gatheredPowers, powerOfTwo } from "./powers.ts";

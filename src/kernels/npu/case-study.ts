@@ -1,7 +1,7 @@
 /** The three kernels of Cabrera et al., "Toward Performance Portable Programming for Heterogeneous Systems on a Chip". */
 
 import { abs, cast, Func, f32, Input, i16, Param, RDom, saturatingCast, sum, u8, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { checkAgreement, checkFloats, extentsFor, extentsOf, type Floats } from "../shared/checks.ts";
 import { imageExtents } from "./images.ts";
 import { input, k, type NpuMethod, onV75, row, scheduleFor, token } from "./shared.ts";

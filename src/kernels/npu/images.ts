@@ -1,7 +1,7 @@
 /** Image kernels that index VTCM by data, after "Hexagon V65 HVX Features for SDM845". */
 
 import { cast, type Expr, Func, Input, i32, max, min, RDom, select, sum, u8, u16, u32, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Values } from "../method.ts";
 import { badOption, extentsOf, oneOf, settle, whole } from "../shared/checks.ts";
 import { type NpuMethod, scheduleFor } from "./shared.ts";

@@ -1,6 +1,7 @@
 /** What packing weights for the NPU needs beside their codes. */
-import { halfBits } from "../../../ir/halves.ts";
+
 import { Input, InputError, type Tensor, u8 } from "../../core.ts";
+import { halfBits } from "../../support/numbers.ts";
 import type { Values } from "../method.ts";
 import { extentsOf } from "../shared/checks.ts";
 

@@ -1,7 +1,7 @@
 /** Softmax in `f16`, with the exponential as one gather (Hao et al., 2026). */
 
 import { cast, Func, f16, f32, Input, maximum, RDom, sum, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { extentsOf, oneOf, settle } from "../shared/checks.ts";
 import { gatheredPowers, polynomialPower } from "./powers.ts";
 import { type NpuMethod, onV75, scheduleFor, single } from "./shared.ts";

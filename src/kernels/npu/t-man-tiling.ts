@@ -1,8 +1,8 @@
 /** T-MAN's unified tiling: one choice for both phases, since they share a copy of the weights. */
 
 import { ScheduleError } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
-import { predict } from "../../tuning/predict.ts";
+import { predict } from "../../index.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { settle, whole } from "../shared/checks.ts";
 import { onV75 } from "./shared.ts";
 import { type TManOptions, tMan } from "./t-man.ts";

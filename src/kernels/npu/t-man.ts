@@ -1,4 +1,4 @@
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import { type Floats, oneOf, settle, whole } from "../shared/checks.ts";
 import { type NpuMethod, onV75, scheduleFor } from "./shared.ts";
 import { tManDecode } from "./t-man-decode.ts";

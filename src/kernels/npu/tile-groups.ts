@@ -4,7 +4,7 @@
  */
 
 import { cast, constantTable, Func, f16, Input, i32, type ScheduleBuilder, u8, Var } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Values } from "../method.ts";
 import { checkFloats, checkPacked, extentsFor, type Floats, oneOf, settle } from "../shared/checks.ts";
 import { ceilDiv } from "../shared/indices.ts";

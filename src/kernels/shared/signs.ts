@@ -13,7 +13,7 @@ import {
   u32,
   Var,
 } from "../../core.ts";
-import { warnOfIgnored } from "../../runtime/warnings.ts";
+import { warnOfIgnored } from "../../support/warnings.ts";
 import type { Target } from "../method.ts";
 import { checkAgreement, checkFloats, type Floats } from "./checks.ts";
 

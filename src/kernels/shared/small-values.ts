@@ -1,6 +1,6 @@
 /** Rounding multiplies each value by `limit / peak`, which overflows for a peak near the least floats. */
 import { cast, type Expr, f32, select } from "../../core.ts";
-import { loggedAs } from "../../tuning/fingerprint.ts";
+import { loggedAs } from "../../support/logs.ts";
 
 /** `limit / peak`, or 0 where that would overflow, so that such a block rounds to zeros. */
 export function gainFor(limit: number, peak: Expr<"f32">): Expr<"f32"> {

@@ -1,5 +1,5 @@
 /** How byte-level vocabularies cut text into words, under the names that llama.cpp gives the ways. */
-import { quoted } from "../../../ir/errors.ts";
+import { quoted } from "../../support/describe.ts";
 import { unsupported } from "../fields.ts";
 
 export interface PreTokenizer {

@@ -1,5 +1,5 @@
-import { quoted } from "../../../ir/errors.ts";
 import { InputError } from "../../core.ts";
+import { quoted } from "../../support/describe.ts";
 
 /** One way of spelling text in tokens. */
 export interface Scheme {

@@ -1,6 +1,7 @@
 /** A file's vocabulary: its special tokens, and the scheme that spells the text between them. */
-import { quoted } from "../../../ir/errors.ts";
+
 import type { GgufMetadata } from "../../gguf/metadata.ts";
+import { quoted } from "../../support/describe.ts";
 import { flag, text, texts, unsupported } from "../fields.ts";
 import { bytePairs } from "./byte-pairs.ts";
 import { type Scheme, utf8 } from "./scheme.ts";

@@ -9,7 +9,7 @@ import {
   modelName,
 } from "../../../backends/hexagon/versions.ts";
 import { InputError, ScheduleError } from "../../../ir/errors.ts";
-import { listed } from "../../runtime/describe.ts";
+import { listed } from "../../support/describe.ts";
 import { type Ability, flag, type OptionRule, type OptionUse, type Pricing, type TargetThat } from "../target.ts";
 
 const choice = (uses: readonly OptionUse[], choices: readonly string[]): OptionRule => ({

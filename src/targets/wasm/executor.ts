@@ -1,12 +1,13 @@
 import type { WasmModule } from "../../../backends/wasm/abi.ts";
 import { BitloomError } from "../../../ir/errors.ts";
 import type { Program } from "../../../ir/program.ts";
-import { listed, reasonOf } from "../../runtime/describe.ts";
-import { type Executor, type Job, type KernelNote, yieldToEventLoop } from "../../runtime/executor.ts";
+import type { Executor, Job, KernelNote } from "../../runtime/executor.ts";
 import { Block, heap } from "../../runtime/heap.ts";
 import type { ModuleExports, SharedModule } from "../../runtime/threads/board.ts";
 import { type Pool, pool } from "../../runtime/threads/pool.ts";
 import { type Sampler, sampler } from "../../runtime/threads/sampler.ts";
+import { listed, reasonOf } from "../../support/describe.ts";
+import { yieldToEventLoop } from "../../support/event-loop.ts";
 import { type FrameWriter, frameWriter } from "../frame.ts";
 import type { Offloads } from "../hexagon/offloads.ts";
 

@@ -1,5 +1,7 @@
 import { InputError, quoted } from "../../ir/errors.ts";
 
+export { quoted };
+
 /** A value of unknown kind, as it appears in a message. */
 export function described(value: unknown): string {
   if (typeof value === "string") return quoted(value.length > 40 ? `${value.slice(0, 40)}...` : value);
