@@ -37,6 +37,8 @@ export interface ParamModel {
 export interface Read {
   source: FuncModel | InputModel;
   readonly at: readonly Index[];
+  /** The bounds of an RDom make it, so it is outside that RDom's loops. */
+  isInBounds?: boolean;
 }
 
 export interface LoopModel {

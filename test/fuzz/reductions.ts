@@ -100,7 +100,9 @@ export function someDomains(choices: Choices, scope: Scope, most: number, bounds
       variables: [...boundsScope.variables, ...nest.rdoms],
       named: [...boundsScope.named],
     };
+    const earlierReads = scope.stage.reads.length;
     const inner = declareRDom(nest.scope, boundsOf(choices.part(), outside, longest));
+    for (const read of scope.stage.reads.slice(earlierReads)) read.isInBounds = true;
     nest = { scope: inner.scope, rdoms: [...inner.rdoms, ...nest.rdoms], loops: [...inner.loops, ...nest.loops] };
   }
   return nest;

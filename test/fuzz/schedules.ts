@@ -17,27 +17,27 @@ import { defaultLoops, Nest, risksOfFactoring, tripsOf } from "./loops.ts";
 import {
   type Draft,
   type FuncModel,
-  type Index,
   type InputModel,
   newStage,
   originalOf,
+  type Read,
   rankOf,
-  type StageModel,
   varNames,
 } from "./model.ts";
 import { lengthOf, type Needs } from "./regions.ts";
 import { dares, ofComputingMore, type Risks, reckless, take } from "./risks.ts";
 import type { Owner } from "./tails.ts";
 
-const readsData = ({ text }: Index): boolean => /\b(f|edge|table|in|t)\d/.test(text);
+/** The loops around the reads of a stage's value, and around those of its RDoms' bounds. */
+interface Surroundings {
+  readonly value: readonly Path[];
+  readonly bounds: readonly Path[];
+}
 
-/** Whether a stage reads `source`, directly or through other Funcs. */
-const reaches = ({ reads }: StageModel, source: FuncModel | InputModel): boolean =>
-  reads.some(
-    (read) =>
-      read.source === source ||
-      (read.source.kind === "func" && read.source.stages.some((stage) => reaches(stage, source))),
-  );
+/** Whether a read is of `wanted`, directly or through other Funcs. */
+const reaches = ({ source }: Read, wanted: FuncModel | InputModel): boolean =>
+  source === wanted ||
+  (source.kind === "func" && source.stages.some(({ reads }) => reads.some((read) => reaches(read, wanted))));
 
 export class Scheduler {
   readonly lines: string[] = [];
@@ -74,11 +74,15 @@ export class Scheduler {
       func.stages.every(({ loops }) => func.vars.every((name) => loops.some((loop) => loop.name === name)));
     const sizes = isDirect ? new Map(func.vars.map((name, d) => [name, lengthOf(site?.spans[d])])) : undefined;
     for (const stage of func.stages) {
-      const paths = site ? this.#addStage({ func, stage, sizes, bounded }, site) : (this.#uses.get(func) ?? []);
-      // A copy also takes over the reads that the stage makes through inlined Funcs.
-      const copied = copies.filter((copy) => reaches(stage, originalOf(copy)));
-      for (const source of [...stage.reads.map((read) => read.source), ...copied])
-        this.#uses.set(source, [...new Set([...(this.#uses.get(source) ?? []), ...paths])]);
+      const inlined = this.#uses.get(func) ?? [];
+      const around = site ? this.#addStage({ func, stage, sizes, bounded }, site) : { value: inlined, bounds: inlined };
+      for (const read of stage.reads) {
+        // A copy also takes over the reads that the stage makes through inlined Funcs.
+        const copied = copies.filter((copy) => reaches(read, originalOf(copy)));
+        const paths = [...around.value, ...(read.isInBounds ? around.bounds : [])];
+        for (const source of [read.source, ...copied])
+          this.#uses.set(source, [...new Set([...(this.#uses.get(source) ?? []), ...paths])]);
+      }
     }
     for (const copy of copies) this.addFunc(copy);
   }
@@ -179,8 +183,7 @@ export class Scheduler {
     return { site: widened, bounded };
   }
 
-  /** Gives the loops around the stage's reads. */
-  #addStage(owner: Owner, site: Site): Path[] {
+  #addStage(owner: Owner, site: Site): Surroundings {
     const { func, stage } = owner;
     const choices = stage.scheduling;
     const nest = new Nest(this.#draft, owner, defaultLoops(stage.loops, regionAt(func, site)), this.risks);
@@ -209,10 +212,10 @@ export class Scheduler {
         isBarrier: level.isBarrier || (i === 0 && partials?.follows === true),
       }),
     );
+    const outsideRDoms = levels.slice(0, levels.length - 1 - nest.loops.findLastIndex(({ reduces }) => reduces));
     // The merge of partial results counts them, so it reads whatever an RDom's extent reads.
-    const isReadByMerge =
-      (partials || nest.sharesReduction) && stage.loops.some(({ count }) => count && readsData(count));
-    return [...around.paths.map((path) => [...path, ...levels]), ...(isReadByMerge ? site.paths : [])];
+    const bounds = partials || nest.sharesReduction ? site.paths : site.paths.map((path) => [...path, ...outsideRDoms]);
+    return { value: around.paths.map((path) => [...path, ...levels]), bounds };
   }
 
   /** Partial results with no placement follow their producers, so no storage can count on being around them. */
