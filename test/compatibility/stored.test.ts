@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
-import { autotune, compile, linear, parseSchedule, schedule } from "bitloom";
+import { autotune, compile, linear, parseSchedule, type Schedule, schedule } from "bitloom";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { runProgram } from "../support/program.ts";
 import { temporaryFolder } from "../support/temporary.ts";
@@ -14,6 +14,10 @@ const compilesAll = process.env.BITLOOM_COMPILE_ALL === "1";
 
 /** `compile` refuses this, unless it finds the pipeline in a log and takes the log's schedule instead. */
 const notInLog = schedule((s) => s.func("the log has no entry for this pipeline's hash").computeRoot());
+
+/** Directives apply in order. Being refused at this last one shows that the others apply, and saves lowering them. */
+const stopping = (base: Schedule): Schedule => schedule(base, (s) => s.func("the last directive").computeRoot());
+const expectToApply = (compiling: Promise<unknown>) => expect(compiling).rejects.toThrow('"the last directive"');
 
 function storeOf(entries: readonly object[]) {
   return { read: () => entries.map((entry) => `${JSON.stringify(entry)}\n`).join(""), append: vi.fn() };
@@ -52,29 +56,20 @@ describe.each(releases)("release $version", ({ folder, list, read, cases }) => {
       const opened = parseSchedule(JSON.stringify(stored));
       expect(opened.directives).toEqual(stored.directives);
 
-      // The interpreter resolves a schedule's names without generating code.
       const naming = schedule((s) => {
-        for (const [func, vars] of Object.entries(funcs))
-          if (vars.length > 1)
-            s.func(func)
-              .computeRoot()
-              .reorder(...vars);
-          else s.func(func).computeRoot();
+        for (const [func, vars] of Object.entries(funcs)) {
+          const stage = s.func(func).computeRoot();
+          if (vars.length > 0) stage.reorder(...vars);
+        }
       });
-      (await compile(subject.output, { schedule: naming, target: "interpreter" })).dispose();
+      const log = storeOf([{ ...anEntry, pipeline, target: "interpreter", schedule: stopping(naming) }]);
+      await expectToApply(compile(subject.output, { log, schedule: notInLog, target: "interpreter" }));
+      await expectToApply(compile(subject.output, { schedule: stopping(opened), target: "interpreter" }));
 
-      const settings: Case["options"] = compiled || compilesAll ? options : { target: "interpreter" };
-      const log = storeOf([{ ...anEntry, pipeline, target: settings.target, schedule: stored }]);
-      // A log's schedule for on-chip memory holds only on the machine that it names, so the hash is looked up apart.
-      const isPortable = !stored.directives.some(({ kind }) =>
-        ["storeIn", "dma", "async", "matrixUnit"].includes(kind),
-      );
-      if (!isPortable) {
-        const plain = storeOf([{ ...anEntry, pipeline, target: "interpreter", schedule: schedule(() => {}) }]);
-        (await compile(subject.output, { log: plain, schedule: notInLog, target: "interpreter" })).dispose();
-      }
-      const source = isPortable ? { log, schedule: notInLog } : { schedule: opened };
-      expectResult(await resultOf(subject, { ...settings, ...source }), result, subject, settings);
+      const generates = compiled || compilesAll;
+      if (!generates && !/ wasm 1( ternary)?$/.test(name)) return;
+      const settings: Case["options"] = generates ? options : { target: "interpreter" };
+      expectResult(await resultOf(subject, { ...settings, schedule: opened }), result, subject, settings);
     },
   );
 

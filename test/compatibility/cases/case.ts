@@ -16,7 +16,7 @@ export interface Case {
   readonly name: string;
   /** What the schedule is made for. */
   readonly options: Pick<CompileOptions, "target" | "dsp" | "vectorFloats">;
-  /** Whether every run of the tests compiles it. The interpreter checks the others. */
+  /** Whether every run of the tests compiles it. The others are checked without generating code. */
   readonly compiled: boolean;
   make(): Subject;
 }
