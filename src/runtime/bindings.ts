@@ -1,13 +1,13 @@
 import type { Scalar } from "../../ir/types.ts";
 import type { Compiled, Source } from "./compiled.ts";
-import type { Block } from "./heap.ts";
+import type { Reservation } from "./heap.ts";
 import { Tally } from "./profile.ts";
 import { Repeats } from "./repeats.ts";
 import { absent, type Held } from "./staging.ts";
 
 /** The contents of a `precompute()` Func. They never change, so kernels and runs in flight can share them. */
 export interface PrecomputedValue {
-  readonly block: Block;
+  readonly block: Reservation;
   readonly key: readonly Scalar[];
 }
 

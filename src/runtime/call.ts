@@ -3,7 +3,7 @@ import type { Scalar } from "../../ir/types.ts";
 import type { Bindings, PrecomputedValue } from "./bindings.ts";
 import type { Counted } from "./counted.ts";
 import type { Job } from "./executor.ts";
-import { Block, nowhere, overlap, type Region } from "./heap.ts";
+import { Block, nowhere, overlap, type Region, type Reservation } from "./heap.ts";
 import { denseLayout } from "./layout.ts";
 import type { GivenInputs, WantedOutput } from "./request.ts";
 import type { Needs } from "./sizes.ts";
@@ -145,8 +145,7 @@ export class Call {
     return tensor;
   }
 
-  #block(bytes: number, owner: string): Block {
-    const block = new Block(bytes, owner);
+  #hold(block: Reservation): Reservation {
     this.#held.push(block);
     return block;
   }
@@ -199,11 +198,12 @@ export class Call {
         return block ?? nowhere;
       }
       bindings.forget(k);
-      const block = this.#block(needs.precomputedBytes[k], bindings.compiled.precomputed[k].name);
+      const [bytes, { name }] = [needs.precomputedBytes[k], bindings.compiled.precomputed[k]];
+      const block = this.#hold(bindings.compiled.executor.reserve?.(bytes, name) ?? new Block(bytes, name));
       this.#computed[k] = { block, key };
       return block;
     });
-    const scratch = needs.scratchBytes > 0 ? this.#block(needs.scratchBytes, "scratch memory") : nowhere;
+    const scratch = needs.scratchBytes > 0 ? this.#hold(new Block(needs.scratchBytes, "scratch memory")) : nowhere;
     return {
       values,
       params,

@@ -2,7 +2,7 @@ import { evaluator } from "../../ir/analysis/evaluate.ts";
 import type { Expr } from "../../ir/expr.ts";
 import type { Note, Program } from "../../ir/program.ts";
 import type { Scalar } from "../../ir/types.ts";
-import type { Region } from "./heap.ts";
+import type { Region, Reservation } from "./heap.ts";
 import type { Layout } from "./layout.ts";
 import type { Tally } from "./profile.ts";
 
@@ -17,7 +17,7 @@ export interface Placed extends Region {
   readonly layout: Layout;
 }
 
-/** One run, whose checks have passed and whose outputs are not all empty. All of it lies in kernel memory. */
+/** One run, whose checks have passed and whose outputs are not all empty. Its tensors lie in kernel memory. */
 export interface Job {
   /** One for each of the Program's arguments. */
   readonly values: readonly Scalar[];
@@ -51,6 +51,11 @@ export interface Executor {
    * `runAsync` yields and then calls `execute`.
    */
   executeAsync?(job: Job): Promise<void>;
+  /**
+   * For an executor with memory of its own: room for a precomputed Func, such as packed weights. Nothing else reads or
+   * writes it, and it comes back in a job's `precomputed`. It must be freed on release, even after `dispose`.
+   */
+  reserve?(bytes: number, owner: string): Reservation;
   /** Called once, with no job in flight. */
   dispose(): void;
 }

@@ -107,11 +107,17 @@ export const freeBytes = (): number => heap().addressLimit - reservedBytes - hea
 
 export const isKernelMemory = (buffer: ArrayBufferLike): boolean => instance?.buffers.has(buffer) ?? false;
 
-/** A piece of kernel memory with no particular contents. `owner` names it if memory runs out. */
-export class Block extends Counted implements Region {
+/** A piece of some memory, which is freed with its last holder. */
+export abstract class Reservation extends Counted implements Region {
   static nextSerial = 0;
-  /** Blocks are numbered in the order that they are made. */
-  readonly serial = Block.nextSerial++;
+  /** They are numbered in the order that they are made. */
+  readonly serial = Reservation.nextSerial++;
+  abstract readonly address: number;
+  abstract readonly bytes: number;
+}
+
+/** A piece of kernel memory with no particular contents. `owner` names it if memory runs out. */
+export class Block extends Reservation {
   readonly address: number;
   readonly bytes: number;
 

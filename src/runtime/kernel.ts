@@ -7,7 +7,7 @@ import { Bindings } from "./bindings.ts";
 import { Call } from "./call.ts";
 import type { Compiled } from "./compiled.ts";
 import type { Executor, Job, KernelNote } from "./executor.ts";
-import { Block } from "./heap.ts";
+import { Block, Reservation } from "./heap.ts";
 import type { Profile } from "./profile.ts";
 import { checkNothingMissing, givenInputs, wantedOutputs } from "./request.ts";
 import { placeInput } from "./staging.ts";
@@ -132,7 +132,7 @@ class BoundKernel {
     const parent = this.#live();
     const { compiled } = parent;
     const { tensors, params } = givenInputs(parent, inputs);
-    const firstSerial = Block.nextSerial;
+    const firstSerial = Reservation.nextSerial;
     const bindings = new Bindings(compiled, parent);
     const call = new Call(bindings);
     try {

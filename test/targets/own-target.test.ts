@@ -18,16 +18,51 @@ import {
 import { bitnet } from "bitloom/kernels";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { targetFlag } from "../../src/cli/flags.ts";
+import { Reservation } from "../../src/runtime/heap.ts";
 import { randomFloats } from "../../src/support/random.ts";
 import { registry } from "../../src/targets/registry.ts";
-import { counting, failure } from "../runtime/support.ts";
+import { bytesInUse, counting, failure } from "../runtime/support.ts";
 import { compiledWidths, wide } from "./wide.ts";
 
 /** It stands for whichever target suits the machine. */
 const best = { ...registry[0], name: "best", resolve: async () => wide };
 
-beforeAll(() => void registry.push(wide, best));
-afterAll(() => void registry.splice(-2));
+/** What "roomy" has reserved and not yet freed. */
+const reserved = new Set();
+
+class Room extends Reservation {
+  address = 2 ** 40;
+  constructor(bytes) {
+    super();
+    this.bytes = bytes;
+    reserved.add(this);
+  }
+  free() {
+    reserved.delete(this);
+  }
+}
+
+/** It has memory of its own, and only records its jobs. */
+const jobs = [];
+const roomy = {
+  ...wide,
+  name: "roomy",
+  async run(...given) {
+    const { program, executor } = await wide.run(...given);
+    executor.dispose();
+    const own = {
+      threads: 1,
+      notes: [],
+      execute: (job) => jobs.push(job),
+      reserve: (bytes) => new Room(bytes),
+      dispose() {},
+    };
+    return { program, executor: own };
+  },
+};
+
+beforeAll(() => void registry.push(wide, best, roomy));
+afterAll(() => void registry.splice(-3));
 
 const [a, x] = [Input("a", i32, 1), Var("x")];
 const f = Func("f", [x], a(x).mul(a(x)).xor(a(x).shr(3)).add(7));
@@ -104,4 +139,19 @@ test("the library suits its schedules to it", async () => {
   for (const [i, value] of wanted.entries()) expect(actual[i]).toBeCloseTo(value, 5);
   expect(new Set(compiledWidths)).toEqual(new Set([32]));
   for (const layer of layers) layer.dispose();
+});
+
+test("it may keep precomputed Funcs in memory of its own", async () => {
+  const g = Func("g", [x], f(x).add(1));
+  const once = schedule((s) => s.func(f).precompute().bound(x, 0, a.extent(0)));
+  const kernel = await compile(g, { target: "roomy", schedule: once });
+  const before = bytesInUse();
+  const bound = kernel.bind(inputs);
+  expect(bytesInUse()).toBeLessThanOrEqual(before);
+  bound.run({}, [1027]);
+  const [room] = reserved;
+  expect(room.bytes).toBeGreaterThanOrEqual(4 * 1027);
+  expect(jobs.map(({ precomputed }) => precomputed)).toEqual([[room], [room]]);
+  for (const each of [bound, kernel]) each.dispose();
+  expect(reserved.size).toBe(0);
 });
