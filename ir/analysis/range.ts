@@ -1,11 +1,12 @@
 /** Constant bounds on integer values, by interval arithmetic. One analysis serves bounds, tables and narrowing. */
 
-import { constant, constantValue, domainsOf, withArgs } from "../build.ts";
+import { constant, constantValue, domainsOf, isBinary, withArgs } from "../build.ts";
 import type { BinaryOp, Expr, FuncDef, Reduce, Unary } from "../expr.ts";
 import { limits } from "../limits.ts";
 import { consecutive } from "../lists.ts";
 import { memoised, permanentMemo, substitute } from "../traverse.ts";
-import { bitsOf, isFloat, type Range, rangeFits, rangeOfType, type Type } from "../types.ts";
+import { bitsOf, isFloat, isInteger, type Range, rangeFits, rangeOfType, type Type } from "../types.ts";
+import { ordersOf } from "./conditions.ts";
 import { euclideanDiv, foldBinary, foldCast } from "./fold.ts";
 
 const least = (values: readonly bigint[]): bigint => values.reduce((a, b) => (a < b ? a : b));
@@ -24,7 +25,26 @@ const clampedTo = (bounds: Range, range: Range): Range => {
   return { min: clamp(range.min), max: clamp(range.max) };
 };
 
+/** For ranges that hold one value. Where they have nothing in common there is no such value, and `a` will do. */
+function overlap(a: Range, b: Range): Range {
+  const both = { min: greatest([a.min, b.min]), max: least([a.max, b.max]) };
+  return both.min <= both.max ? both : a;
+}
+
+/** For a positive divisor. */
+function ofRemainder(a: Range, divisor: bigint): Range {
+  const start = euclideanDiv(a.min, divisor) * divisor;
+  return a.max < start + divisor ? { min: a.min - start, max: a.max - start } : { min: 0n, max: divisor - 1n };
+}
+
 function ofBitwise(op: BinaryOp, a: Range, b: Range): Range {
+  if (op === "and" && b.min === b.max) {
+    const mask = b.min;
+    if (mask === allOnesCovering(mask)) return ofRemainder(a, mask + 1n);
+    const keepsHighBits = (mask | ((mask & -mask) - 1n)) === (mask < 0n ? -1n : allOnesCovering(mask));
+    if (keepsHighBits && (mask < 0n || (a.min >= 0n && a.max <= allOnesCovering(mask))))
+      return { min: a.min & mask, max: a.max & mask };
+  }
   const positive = [a, b].filter((range) => range.min >= 0n);
   if (op === "and" && positive.length > 0) return { min: 0n, max: least(positive.map((range) => range.max)) };
   const ones = allOnesCovering(greatest([a.max, b.max, ~a.min, ~b.min]));
@@ -59,6 +79,7 @@ function ofBinary(op: BinaryOp, type: Type, a: Range, b: Range): Range {
     case "div":
       return ofQuotient(a, b);
     case "mod": {
+      if (b.min === b.max && b.min > 0n) return ofRemainder(a, b.min);
       const below = greatest([magnitude(b) - 1n, 0n]);
       return { min: 0n, max: a.min >= 0n ? least([a.max, below]) : below };
     }
@@ -93,8 +114,7 @@ function ofBinary(op: BinaryOp, type: Type, a: Range, b: Range): Range {
   }
 }
 
-function ofUnary(e: Unary): Range {
-  const a = rangeOf(e.args[0]);
+function ofUnary(e: Unary, a = rangeOf(e.args[0])): Range {
   const whole = rangeOfType(e.type);
   switch (e.op) {
     case "neg":
@@ -108,6 +128,65 @@ function ofUnary(e: Unary): Range {
     default:
       return { min: 0n, max: BigInt(bitsOf(e.type)) };
   }
+}
+
+/** Looks through the integer casts that keep a value and do not narrow it. */
+export function withoutWidening(e: Expr): Expr {
+  const [source] = e.args;
+  const widens =
+    e.kind === "cast" && isInteger(e.type) && isInteger(source.type) && bitsOf(source.type) <= bitsOf(e.type);
+  return widens && cannotWrap(e) ? withoutWidening(source) : e;
+}
+
+/** Whether `e` is `max(a, b) - min(a, b)`, which intervals alone would let be negative. */
+function isDistance(e: Expr): boolean {
+  if (!isBinary(e, "sub")) return false;
+  const [high, low] = e.args.map(withoutWidening);
+  return isBinary(high, "max") && isBinary(low, "min") && high.args.every((arg) => low.args.includes(arg));
+}
+
+/** Bounds that hold where some conditions do. */
+type Assumed = ReadonlyMap<Expr, Range>;
+
+/** How many operators deep the sides of a select are bounded again under its condition. */
+const deepestAssumption = 4;
+
+function assumeRange(e: Expr, range: Range, assumed: Map<Expr, Range>): void {
+  const known = overlap(assumed.get(e) ?? rangeOf(e), range);
+  assumed.set(e, known);
+  const [source] = e.args;
+  if (e.kind !== "cast" || !isInteger(source.type) || source.type === "index") return;
+  // One unsigned comparison tests both ends of a signed value.
+  const keepsValue = cannotWrap(e) || (bitsOf(source.type) <= bitsOf(e.type) && rangeFits(known, source.type));
+  if (keepsValue) assumeRange(source, known, assumed);
+}
+
+function rangeAssuming(e: Expr, assumed: Assumed, depth: number): Range {
+  const known = assumed.get(e) ?? rangeOf(e);
+  if (depth === 0 || assumed.size === 0 || e.type === "index" || !e.args.every((arg) => !isFloat(arg.type)))
+    return known;
+  const of = (i: number): Range => rangeAssuming(e.args[i], assumed, depth - 1);
+  let found = known;
+  if (e.kind === "select") found = ofSelect(e, assumed, depth - 1);
+  else if (e.kind === "binary") found = ofBinary(e.op, e.args[0].type, of(0), of(1));
+  else if (e.kind === "unary") found = ofUnary(e, of(0));
+  else if (e.kind === "cast" && e.type !== "bool") found = of(0);
+  return rangeFits(found, e.type) ? overlap(known, found) : known;
+}
+
+/** Each side counts only with the values that it has when it is chosen. */
+function ofSelect({ args: [condition, ...sides] }: Expr, around: Assumed, depth: number): Range {
+  return hull(
+    sides.map((side, i) => {
+      const assumed = new Map(around);
+      for (const { lesser, greater, gap } of ordersOf(condition, i === 0)) {
+        const [low, high] = [rangeOf(lesser).min, rangeOf(greater).max];
+        assumeRange(lesser, { min: low, max: high - gap }, assumed);
+        assumeRange(greater, { min: low + gap, max: high }, assumed);
+      }
+      return rangeAssuming(side, assumed, depth);
+    }),
+  );
 }
 
 const mostDigits = 16;
@@ -199,10 +278,13 @@ function compute(e: Expr): Range {
       return isFloat(e.args[0].type) ? whole : rangeOf(e.args[0]);
     case "unary":
       return ofUnary(e);
-    case "binary":
-      return isFloat(e.args[0].type) ? whole : ofBinary(e.op, e.args[0].type, rangeOf(e.args[0]), rangeOf(e.args[1]));
+    case "binary": {
+      if (isFloat(e.args[0].type)) return whole;
+      const range = ofBinary(e.op, e.args[0].type, rangeOf(e.args[0]), rangeOf(e.args[1]));
+      return range.min < 0n && isDistance(e) ? { min: 0n, max: range.max } : range;
+    }
     case "select":
-      return hull([rangeOf(e.args[1]), rangeOf(e.args[2])]);
+      return e.type === "index" ? hull(e.args.slice(1).map(rangeOf)) : ofSelect(e, new Map(), deepestAssumption);
     case "within":
       return clampedTo({ min: rangeOf(e.args[1]).min, max: rangeOf(e.args[2]).max }, rangeOf(e.args[0]));
     case "broadcast":

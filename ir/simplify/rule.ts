@@ -13,3 +13,21 @@ export interface Rule {
 export const operatorOf = (e: Expr): Operator => (e.kind === "binary" || e.kind === "unary" ? e.op : e.kind);
 
 export const rule = (name: string, on: Rule["on"], apply: Rule["apply"]): Rule => ({ name, on, apply });
+
+/** Applies the first of `rules` that changes an expression. */
+export function firstOf(rules: readonly Rule[]): (e: Expr) => Expr | undefined {
+  const byOperator = new Map<Operator, readonly Rule[]>();
+  const rulesFor = (operator: Operator): readonly Rule[] => {
+    const found = rules.filter((each) => !each.on || each.on.includes(operator));
+    byOperator.set(operator, found);
+    return found;
+  };
+  return (e) => {
+    const operator = operatorOf(e);
+    for (const { apply } of byOperator.get(operator) ?? rulesFor(operator)) {
+      const result = apply(e);
+      if (result && result !== e) return result;
+    }
+    return undefined;
+  };
+}

@@ -9,6 +9,7 @@ import { isInteger, rangeFits, type Type } from "../../ir/types.ts";
 import { removal } from "../refusal.ts";
 import { unusedName } from "../workspace.ts";
 import { rangeText } from "./arithmetic.ts";
+import { hiddenFactorsOf } from "./hidden-factors.ts";
 import { type Operand, operandOf } from "./operand.ts";
 import { addendsOf, factorsOf, type Inliner, readsAlong, workingType } from "./product.ts";
 
@@ -96,10 +97,14 @@ export function contractionOf(
   }
   const k = b.pureVariable(unusedName("k", (name) => variables.some((each) => each.name === name)));
   const { values, terms } = flattened(domains, k);
-  const factors = factorsOf(substituteEach(sum.args[0], values), around.inline);
-  const moving = factors.filter((factor) => factor.freeVariables.has(k));
-  const bySide = [moving.filter(around.readsWeights), moving.filter((factor) => !around.readsWeights(factor))];
-  if (bySide.some(({ length }) => length === 0)) {
+  const term = substituteEach(sum.args[0], values);
+  const sidesOf = (factors: readonly Expr[]): Expr[][] =>
+    [true, false].map((side) => factors.filter((e) => e.freeVariables.has(k) && around.readsWeights(e) === side));
+  const hasBothSides = (factors: readonly Expr[]): boolean => sidesOf(factors).every(({ length }) => length > 0);
+  const written = factorsOf(term, around.inline);
+  const factors = hasBothSides(written) ? written : written.flatMap((e) => hiddenFactorsOf(e, type, around.inline));
+  const bySide = sidesOf(factors);
+  if (!hasBothSides(factors)) {
     const why =
       "The term is not a weight times an activation, both moving with the sum, in a type that holds the product.";
     return { code: "not-a-product", why, repair: `cast each factor to ${type} before multiplying, or ${removal}` };
@@ -111,7 +116,10 @@ export function contractionOf(
     );
     return { ...operandOf(value, k, own, around.inline), shift };
   });
-  const scale = productOf([b.constant(workingType(type), 1), ...factors.filter((factor) => !moving.includes(factor))]);
+  const scale = productOf([
+    b.constant(workingType(type), 1),
+    ...factors.filter((factor) => !factor.freeVariables.has(k)),
+  ]);
   const wide = [weights, activations].find(({ range }) => !rangeFits(range, "i32"));
   if (wide) {
     const why = `The ${wide === weights ? "weights" : "activations"} lie in ${rangeText(wide.range)}, which passes 32 bits.`;

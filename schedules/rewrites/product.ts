@@ -100,11 +100,14 @@ function dependsOnlyOnData(e: Expr): boolean {
 /** The coding of `value` with the fewest levels: `2 * bit - 1` has two, and a codebook as many as its index. */
 export function codingOf(value: Expr, varying: ReadonlySet<Variable>, inline: Inliner, depth = 0): Coding | undefined {
   let best: Coding | undefined;
+  // A test of a bit, such as `bit == 0`, gives way to the bit itself.
+  let isTest = false;
   for (const node of bottlenecks(value, varying)) {
     const body = node.kind === "call" && depth < deepestCall ? inline(node) : undefined;
     const isCode = !isFloat(node.type) && (node === value && depth === 0 ? true : dependsOnlyOnData(node));
     for (const inner of [isCode && directCoding(node), body && codingOf(body, varying, inline, depth + 1)]) {
-      if (!inner || (best && best.levels <= inner.levels)) continue;
+      if (!inner || (best && best.levels + Number(isTest) <= inner.levels)) continue;
+      isTest = node.type === "bool";
       best = { ...inner, decode: (code) => replacer(new Map([[node, inner.decode(code)]]))(value) };
     }
   }

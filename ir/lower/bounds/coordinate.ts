@@ -3,6 +3,10 @@
 import { rangeOf } from "../../analysis/range.ts";
 import { add, index, mul } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
+import type { Interval } from "../../simplify/interval.ts";
+import { overData, point } from "../../simplify/interval.ts";
+import { simplify } from "../../simplify/simplify.ts";
+import type { Range } from "../../types.ts";
 
 export interface Coordinate {
   readonly expr: Expr;
@@ -50,4 +54,14 @@ export function sumOf(terms: readonly (readonly [Coordinate, number])[], offset:
     size: terms.reduce((sum, [term, coefficient]) => sum + term.size * Math.abs(coefficient), Math.abs(offset)),
     parts: terms.map(([term]) => term),
   };
+}
+
+/** Its bounds, whatever the data. */
+export const endsOf = ({ expr }: Coordinate): Interval => overData(point(simplify(expr)));
+
+export function constantEnds(coordinate: Coordinate): Range | undefined {
+  const { low, high } = endsOf(coordinate);
+  return low.kind === "constant" && high.kind === "constant"
+    ? { min: BigInt(low.value), max: BigInt(high.value) }
+    : undefined;
 }

@@ -4,17 +4,19 @@
  */
 
 import { isFixed, linearForm } from "../../analysis/linear.ts";
+import { provesAtMost } from "../../analysis/prove.ts";
 import { rangeOf } from "../../analysis/range.ts";
 import { add, binary, cast, constant, constantValue, index, max, mul, select, sub, within } from "../../build.ts";
 import { AlgorithmError, quoted } from "../../errors.ts";
 import type { Binary, Call, Domain, Expr, Variable } from "../../expr.ts";
 import { limits } from "../../limits.ts";
 import { printExpr } from "../../print.ts";
-import { overData, point } from "../../simplify/interval.ts";
+import { canonical } from "../../simplify/canonical.ts";
 import { simplify } from "../../simplify/simplify.ts";
+import { withRemainder } from "../../simplify/spellings/remainders.ts";
 import { memoised } from "../../traverse.ts";
-import { asArithmetic, isOnlyNearlyBounded, isPowerOfTwo } from "./arithmetic.ts";
-import { type Coordinate, choice, isBounded, leaf, ordinarySize, sumOf } from "./coordinate.ts";
+import { asArithmetic, isOnlyNearlyBounded, isPowerOfTwo, sidesWhenChosen, usesParam } from "./arithmetic.ts";
+import { type Coordinate, choice, constantEnds, endsOf, isBounded, leaf, ordinarySize, sumOf } from "./coordinate.ts";
 import { ordinaryParam, paramsAreOrdinary } from "./ordinary-params.ts";
 
 export interface LiftedValues {
@@ -129,8 +131,9 @@ export class Coordinates {
 
   /** An `i32` taken as it comes, with the bounds of its range. */
   private opaque(e: Expr): Coordinate {
-    const value = simplify(this.lifted.value(e));
-    const ranges = [rangeOf(e), rangeOf(value)];
+    const written = simplify(this.lifted.value(e));
+    const value = isFixed(written) ? written : canonical(written);
+    const ranges = [e, written, value].map(rangeOf);
     const least = Math.max(...ranges.map((range) => Number(range.min)));
     const greatest = Math.min(...ranges.map((range) => Number(range.max)));
     const [size, expr] = [Math.max(-least, greatest), cast("index", value)];
@@ -162,7 +165,7 @@ export class Coordinates {
       case "extent":
         return leaf(this.lifted.exact(e) as Expr);
       case "select":
-        return choice(e.args.slice(1).map(convert), (a, b) => select(this.lifted.value(e.args[0]), a, b));
+        return this.chosen(e, convert);
       case "unary": {
         const operand = convert(e.args[0]);
         if (e.op !== "abs" || !isBounded(operand)) return undefined;
@@ -182,12 +185,40 @@ export class Coordinates {
     }
   }
 
+  /** A select by data is bounded by what its condition leaves of each side, where that is no looser. */
+  private chosen(e: Expr, convert: (e: Expr) => Coordinate): Coordinate {
+    const between = (sides: readonly Expr[]): Coordinate =>
+      choice(sides.map(convert), (a, b) => select(this.lifted.value(e.args[0]), a, b));
+    const either = between(e.args.slice(1));
+    if (!e.args[0].readsData) return either;
+    if (isBounded(either)) {
+      const [ends, { min, max }] = [constantEnds(either), rangeOf(e)];
+      const whole = ends && min >= ends.min && max <= ends.max ? this.opaque(e) : either;
+      return isBounded(whole) ? whole : either;
+    }
+    if (convert !== this.eager) return either;
+    const [held, whole] = [between(sidesWhenChosen(e)), this.opaque(e)];
+    const followsSizes = isBounded(held) && !constantEnds(held);
+    return [...(followsSizes ? [] : [whole]), held].find(isBounded) ?? either;
+  }
+
+  /** Whether a remainder is bounded at least as tightly as `x - x / d * d`, which is exact within one period. */
+  private losesNothing({ args: [dividend, divisor] }: Expr): boolean {
+    if (dividend.type !== "i32") return !usesParam(dividend);
+    const operand = this.eager(dividend);
+    if (this.lifted.exact(dividend) || !isBounded(operand)) return true;
+    const { low, high } = endsOf(operand);
+    return (
+      constantEnds(operand) !== undefined || provesAtMost(index(Number(rangeOf(divisor).max)), simplify(sub(high, low)))
+    );
+  }
+
   /** A Func that holds indices bounds them just as it would if it were inlined. */
   private storedIndex(e: Call, convert: (e: Expr) => Coordinate): Coordinate | undefined {
     const definition = this.followed++ < definitionsFollowed ? this.lifted.definitionOf(e) : undefined;
     const inner = definition && convert(definition);
     if (!inner || !(inner.below || inner.above)) return undefined;
-    const { low, high } = overData(point(simplify(inner.expr)));
+    const { low, high } = endsOf(inner);
     return {
       ...inner,
       expr: within(cast("index", this.lifted.value(e)), low, high),
@@ -197,6 +228,8 @@ export class Coordinates {
   }
 
   private operator(e: Binary, convert: (e: Expr) => Coordinate): Coordinate | undefined {
+    const respelled = e.op === "add" || e.op === "sub" ? withRemainder(e) : undefined;
+    if (respelled && this.losesNothing(respelled.remainder)) return convert(respelled.whole);
     if (e.op === "add" || e.op === "sub" || e.op === "mul") {
       const { terms, constant: offset } = linearForm(e);
       if (!terms.has(e))

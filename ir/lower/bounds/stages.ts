@@ -3,6 +3,7 @@ import { add, sub, variable } from "../../build.ts";
 import type { CombineOp, Expr, Variable } from "../../expr.ts";
 import { limits } from "../../limits.ts";
 import type { Nest, PlannedFunc, Stage } from "../../plan.ts";
+import { canonical } from "../../simplify/canonical.ts";
 import { type Interval, interval } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { substituter } from "../../traverse.ts";
@@ -91,7 +92,7 @@ export function storedFunc(
     return {
       over,
       at,
-      value: simplify(value),
+      value: canonical(value),
       combine: stage.combine,
       nests: stage.nests.map((nest) => ({
         ...nest,

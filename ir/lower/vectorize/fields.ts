@@ -22,6 +22,7 @@ import { simplify } from "../../simplify/simplify.ts";
 import { mapExpressions, type Stmt } from "../../stmt.ts";
 import { rewriter } from "../../traverse.ts";
 import { bitsOf, isInteger } from "../../types.ts";
+import { isPowerOfTwo } from "../bounds/arithmetic.ts";
 
 /** Operators that may stand between the loads of some words and their fields. */
 const deepestWord = 6;
@@ -105,8 +106,10 @@ function narrowWord(word: Expr, most: number): Expr {
 }
 
 function unpacked(e: Expr): Expr | undefined {
-  if (e.lanes === 1 || !isBinary(e, "and") || !isBinary(e.args[0], "shr")) return undefined;
-  const [[word, count], mask] = [e.args[0].args, Number(constantValue(e.args[1]))];
+  // Inside an index, a mask has become a remainder.
+  const isRemainder = isBinary(e, "mod") && isPowerOfTwo(e.args[1]);
+  if (e.lanes === 1 || !(isRemainder || isBinary(e, "and")) || !isBinary(e.args[0], "shr")) return undefined;
+  const [[word, count], mask] = [e.args[0].args, Number(constantValue(e.args[1])) - Number(isRemainder)];
   const [counts, keys] = [splitCounts(count), laneKeys(word)];
   if (!counts || !keys || !(mask > 0 && mask <= 0xff)) return undefined;
   const { shared, own } = counts;

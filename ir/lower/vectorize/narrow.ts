@@ -2,6 +2,8 @@
 
 import { hull, rangeOf } from "../../analysis/range.ts";
 import {
+  add,
+  and,
   binary,
   cast,
   constantValue,
@@ -9,14 +11,17 @@ import {
   isComparison,
   reduceLanes,
   select,
+  shl,
+  shr,
   shuffle,
   unary,
   withArgs,
 } from "../../build.ts";
 import type { Binary, Expr } from "../../expr.ts";
 import { simplify } from "../../simplify/simplify.ts";
+import { exponentOf, numberOf, placesOf, wraps } from "../../simplify/spellings/shapes.ts";
 import { mapExpressions, type Stmt } from "../../stmt.ts";
-import { memoised } from "../../traverse.ts";
+import { memoised, rewriter } from "../../traverse.ts";
 import { bitsOf, integerType, isInteger, isSigned, type Range, rangeFits, type Type } from "../../types.ts";
 
 const isUniform = (e: Expr): boolean => e.kind === "broadcast" || e.kind === "constants";
@@ -46,6 +51,7 @@ const countFits = (e: Binary, bits: number): boolean =>
   (e.op !== "shl" && e.op !== "shr") || (rangeOf(e.args[1]).min >= 0n && rangeOf(e.args[1]).max < bits);
 
 const modular = new Set(["add", "sub", "mul", "and", "or", "xor", "shl"]);
+const commutative = new Set(["add", "mul", "and", "or", "xor", "min", "max"]);
 const exactOnly = new Set(["div", "mod", "shr", "min", "max", "average", "averageUp"]);
 
 /** An operator on widened operands, as the widening of that operator. */
@@ -82,11 +88,27 @@ function truncator(type: Type): (e: Expr) => Expr | undefined {
       return a && b && select(e.args[0], a, b);
     }
     if (e.kind !== "binary" || !modular.has(e.op) || !countFits(e, bitsOf(type))) return undefined;
+    // No target multiplies bytes into bytes, and these operands are in no lanes that would have to be widened.
+    if (e.op === "mul" && bitsOf(type) === 8 && e.args.every(isUniform)) return undefined;
     const [a, b] = e.args.map(truncate);
     return a && b && binary(e.op, a, b);
   });
   return truncate;
 }
+
+/** A power of two scales by a shift, which bytes have too, and a value that all lanes share comes second. */
+function asShift(e: Expr): Expr {
+  if (e.kind !== "binary" || !wraps(e.type)) return e;
+  const [a, b] = e.args;
+  const places = exponentOf(numberOf(b));
+  if (places === undefined) return commutative.has(e.op) && isUniform(a) && !isUniform(b) ? binary(e.op, b, a) : e;
+  if (e.op === "mod") return and(a, 2n ** BigInt(places) - 1n);
+  return e.op === "mul" ? shl(a, places) : e.op === "div" ? shr(a, places) : e;
+}
+
+/** Targets shift bytes with a mask and a wider shift, so one addition is cheaper. */
+const doubledByAdding = (e: Expr): Expr =>
+  e.lanes > 1 && bitsOf(e.type) === 8 && placesOf(e, "shl") === 1n ? add(e.args[0], e.args[0]) : e;
 
 export function narrowVectors(root: Stmt): Stmt {
   const truncators = new Map<Type, (e: Expr) => Expr | undefined>();
@@ -100,7 +122,8 @@ export function narrowVectors(root: Stmt): Stmt {
     if (original.kind === "reduceLanes" && original.op === "add" && isBinary(first, "mul")) {
       return reduceLanes("add", withArgs(first, first.args.map(narrow)), original.lanes);
     }
-    const e = withArgs(original, original.args.map(narrow));
+    const rebuilt = withArgs(original, original.args.map(narrow));
+    const e = asShift(rebuilt);
     if (e.lanes === 1) return e;
     if (e.kind === "shuffle" && e.args.every((arg) => isWidening(arg) && arg.args[0].type === e.args[0].args[0].type)) {
       return cast(
@@ -123,5 +146,6 @@ export function narrowVectors(root: Stmt): Stmt {
     const low = masked && truncated(masked, e);
     return low ? cast(e.type, low) : (narrowOperator(e) ?? e);
   });
-  return mapExpressions(root, narrow);
+  const doubled = rewriter(doubledByAdding, (e) => e.type === "index" && !e.readsData);
+  return mapExpressions(root, (e) => doubled(narrow(e)));
 }
