@@ -19,8 +19,9 @@ export default defineConfig({
     projects: [
       // Files share a process, so that binaryen is loaded and the compiler warmed up once for each core.
       { extends: true, test: { name: "shared", include: ["test/**/*.test.ts"], exclude: alone, isolate: false } },
-      { extends: true, test: { name: "alone", include: alone, setupFiles: "test/support/no-collection.ts" } },
+      { extends: true, test: { name: "alone", include: alone, setupFiles: ["test/support/no-collection.ts"] } },
     ],
+    setupFiles: ["test/support/verify-passes.ts"],
     globalSetup: "test/support/setup.ts",
     maxWorkers: "100%",
     testTimeout: patience,

@@ -1,5 +1,5 @@
 import type { Buffer, CombineOp, Expr, Variable } from "./expr.ts";
-import { nodesOf } from "./traverse.ts";
+import { postOrder } from "./traverse.ts";
 
 /**
  * Statements. There is no `let`: an expression that several statements share is one node, and a back end computes it
@@ -238,27 +238,43 @@ export function storesIn(stmt: Stmt, depth = 0, found: NestedStore[] = []): Nest
 
 export const allExpressions = (stmt: Stmt): Expr[] => statementsOf(stmt).flatMap(expressionsOf);
 
+/** One use of memory. Only a load or a store has a `place`. */
+export interface Access {
+  readonly buffer: Buffer;
+  readonly kind: "read" | "write" | "prefetch";
+  readonly place?: Place;
+}
+
+function readsIn(roots: readonly Expr[]): Access[] {
+  const reads: Access[] = [];
+  const visit = (e: Expr): void => {
+    if (e.kind === "load")
+      reads.push({ buffer: e.buffer, kind: "read", place: { index: e.args[0], offsets: e.offsets } });
+    if (e.kind === "gather") reads.push({ buffer: e.buffer, kind: "read" });
+  };
+  postOrder(roots, visit, (e) => !e.readsData);
+  return reads;
+}
+
+/** What a statement touches other than through its expressions. */
+function directAccesses(stmt: Stmt): Access[] {
+  if (stmt.kind === "store") return stmt.places.map((place) => ({ buffer: stmt.buffer, kind: "write", place }));
+  if (stmt.kind === "command") return stmt.places.map(({ buffer }, i) => ({ buffer, kind: i > 0 ? "read" : "write" }));
+  return stmt.kind === "prefetch" ? [{ buffer: stmt.buffer, kind: "prefetch" }] : [];
+}
+
+/** The memory that a statement touches itself, not that of its children. */
+export const accessesOf = (stmt: Stmt): Access[] => [...readsIn(expressionsOf(stmt)), ...directAccesses(stmt)];
+
+const buffersOf = (accesses: readonly Access[], only?: Access["kind"]): Set<Buffer> =>
+  new Set(accesses.flatMap(({ buffer, kind }) => (!only || kind === only ? buffer : [])));
+
 export const buffersWritten = (stmt: Stmt): Set<Buffer> =>
-  new Set(
-    statementsOf(stmt).flatMap((each) =>
-      each.kind === "store" ? each.buffer : each.kind === "command" ? (each.places[0]?.buffer ?? []) : [],
-    ),
-  );
+  buffersOf(statementsOf(stmt).flatMap(directAccesses), "write");
 
 export const buffersRead = (stmt: Stmt): Set<Buffer> =>
-  new Set([
-    ...nodesOf(allExpressions(stmt)).flatMap((e) => ("buffer" in e ? e.buffer : [])),
-    ...statementsOf(stmt).flatMap((each) =>
-      each.kind === "command" ? each.places.slice(1).map((at) => at.buffer) : [],
-    ),
-  ]);
+  buffersOf([...readsIn(allExpressions(stmt)), ...statementsOf(stmt).flatMap(directAccesses)], "read");
 
 /** The buffers that a statement reads, writes or prefetches. */
-export function buffersUsed(stmt: Stmt): Set<Buffer> {
-  const users = [...statementsOf(stmt).filter(({ kind }) => kind !== "allocate"), ...nodesOf(allExpressions(stmt))];
-  return new Set(
-    users.flatMap((each) =>
-      "buffer" in each ? each.buffer : each.kind === "command" ? each.places.map((at) => at.buffer) : [],
-    ),
-  );
-}
+export const buffersUsed = (stmt: Stmt): Set<Buffer> =>
+  buffersOf([...statementsOf(stmt).flatMap(directAccesses), ...readsIn(allExpressions(stmt))]);

@@ -1,5 +1,6 @@
 /** Runs one case on a target and on the interpreter, and compares the two. */
 
+import "../support/verify-passes.ts";
 import * as bitloom from "bitloom";
 import {
   BitloomError,

@@ -4,8 +4,7 @@ import { add, index, max, mul } from "../../build.ts";
 import type { Buffer, Expr, OnChip } from "../../expr.ts";
 import type { Area, TargetTraits } from "../../program.ts";
 import { simplify } from "../../simplify/simplify.ts";
-import { type Allocate, childrenOf, expressionsOf, mapChildren, type Place, type Stmt } from "../../stmt.ts";
-import { postOrder } from "../../traverse.ts";
+import { type Access, type Allocate, accessesOf, childrenOf, mapChildren, type Place, type Stmt } from "../../stmt.ts";
 import { bitsOf } from "../../types.ts";
 import { traitsInside } from "../devices.ts";
 import { gatherLines } from "../on-chip.ts";
@@ -27,6 +26,13 @@ interface Lifetime {
 
 const bytesOf = ({ buffer, elements }: Allocate): Expr => mul(elements, bitsOf(buffer.type) / 8);
 
+/** Whether an access is to known elements of an allocation, as every access to registers must be. */
+export function isConstantPlace(place: Place | undefined, { elements }: Allocate): boolean {
+  if (elements.kind !== "constant" || place?.index.kind !== "constant") return false;
+  const first = Number(place.index.value);
+  return place.offsets.every((offset) => first + offset >= 0 && first + offset < elements.value);
+}
+
 /** The lifetimes of all allocations, in program order. */
 function lifetimesOf(root: Stmt, target: TargetTraits): Lifetime[] {
   const all: Lifetime[] = [];
@@ -35,27 +41,17 @@ function lifetimesOf(root: Stmt, target: TargetTraits): Lifetime[] {
   const loops: Set<Lifetime>[] = [];
   let position = 0;
 
-  const use = (buffer: Buffer, place?: Place): void => {
+  const use = ({ buffer, place }: Access): void => {
     const life = open.get(buffer);
     if (!life) return;
     life.end = position;
     loops[life.depth]?.add(life);
-    const { elements } = life.stmt;
-    const first = place?.index.kind === "constant" ? Number(place.index.value) : Number.NaN;
-    const last = elements.kind === "constant" ? Number(elements.value) : 0;
-    if (!place?.offsets.every((offset) => first + offset >= 0 && first + offset < last)) life.inRegisters = false;
+    if (!isConstantPlace(place, life.stmt)) life.inRegisters = false;
   };
 
   const visit = (stmt: Stmt, parallel: boolean, machine: TargetTraits): void => {
     position++;
-    const readOf = (e: Expr): void => {
-      if (e.kind === "load") use(e.buffer, { index: e.args[0], offsets: e.offsets });
-      else if (e.kind === "gather") use(e.buffer);
-    };
-    postOrder(expressionsOf(stmt), readOf, (e) => !e.readsData);
-    if (stmt.kind === "store") for (const place of stmt.places) use(stmt.buffer, place);
-    if (stmt.kind === "prefetch") use(stmt.buffer);
-    if (stmt.kind === "command") for (const { buffer } of stmt.places) use(buffer);
+    for (const access of accessesOf(stmt)) use(access);
     const forks = stmt.kind === "loop" && stmt.style === "parallel";
     if (forks || (stmt.kind === "produce" && stmt.device)) for (const life of open.values()) life.inRegisters = false;
     if (stmt.kind === "allocate") {
