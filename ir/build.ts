@@ -170,6 +170,12 @@ export const gather = (buffer: E.Buffer, base: Expr, indices: Expr, entries?: nu
     entries,
   });
 
+/** Whether a table is read by its memory's own gathers. A smaller one is quicker to look up in registers. */
+export function isBeyondRegisters({ buffer, entries = Infinity, type }: E.Gather): boolean {
+  const most = buffer.indirect?.entriesInRegisters;
+  return most !== undefined && entries > (bitsOf(type) === 8 ? most.bytes : most.wider);
+}
+
 export function broadcast(value: Expr, lanes: number): Expr {
   if (lanes === value.lanes) return value;
   if (value.lanes !== 1) throw compilerBug("a broadcast of a vector");

@@ -1,4 +1,4 @@
-import type { Home } from "./intern.ts";
+import type { IndirectAccess, OnChip } from "./accelerator.ts";
 import type { Range, Scalar, Type } from "./types.ts";
 
 /**
@@ -45,6 +45,21 @@ export interface Node {
   readonly home: Home | undefined;
   /** For `permanentMemo` alone. */
   readonly memos: unknown[];
+}
+
+/**
+ * Weak references are slow, and most nodes need none. Lowering makes its variables afresh for each program, so a node
+ * that holds one is interned in a table that the youngest of them owns, and the two are collected together.
+ */
+export interface Home {
+  readonly age: number;
+  readonly byHash: Map<number, Resident>;
+}
+
+export interface Resident {
+  readonly node: Expr;
+  readonly detail: string | number;
+  readonly next?: Resident;
 }
 
 export interface Constant extends Node {
@@ -241,9 +256,6 @@ export interface Update {
   readonly value: Expr;
 }
 
-/** Memory that a program manages itself: Hexagon's VTCM, and lines that are locked in its L2. */
-export type OnChip = "vtcm" | "l2";
-
 /** Flat memory in a lowered program, known by identity. Two buffers never overlap while both are in use. */
 export interface Buffer {
   readonly name: string;
@@ -254,6 +266,8 @@ export interface Buffer {
   /** Made by lowering to hold the running results of one reduction. */
   readonly accumulates?: true;
   readonly memory?: OnChip;
+  /** That of its `memory`. */
+  readonly indirect?: IndirectAccess;
   /** Stores that no load separates never give an element different values, so their order is free. */
   readonly unordered?: boolean;
 }

@@ -1,7 +1,18 @@
-/** `f16` values, which are held as their bits. */
+/** Floats as their bits, which is how `f16` values are held. */
 
 const float = new Float32Array(1);
 const floatBits = new Int32Array(float.buffer);
+
+export function floatValue(bits: number): number {
+  floatBits[0] = bits;
+  return float[0];
+}
+
+/** Rounds to an `f32`, and gives its bits as an `i32`. */
+export function bitsOfFloat(value: number): number {
+  float[0] = value;
+  return floatBits[0];
+}
 
 export function halfValue(bits: number): number {
   const size = bits & 0x7fff;

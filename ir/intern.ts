@@ -1,26 +1,11 @@
 import { spend } from "./effort.ts";
 import { AlgorithmError } from "./errors.ts";
-import type { Expr, Node, Variable } from "./expr.ts";
+import type { Expr, Home, Node, Variable } from "./expr.ts";
 import { limits } from "./limits.ts";
 
 type Derived = "id" | "depth" | "freeVariables" | "readsData" | "home" | "memos";
 /** What a constructor supplies; the rest of a node follows from it. */
 export type Fields<E extends Expr> = Omit<E, Derived>;
-
-/**
- * Weak references are slow, and most nodes need none. Lowering makes its variables afresh for each program, so a node
- * that holds one is interned in a table that the youngest of them owns, and the two are collected together.
- */
-export interface Home {
-  readonly age: number;
-  readonly byHash: Map<number, Resident>;
-}
-
-interface Resident {
-  readonly node: Expr;
-  readonly detail: string | number;
-  readonly next?: Resident;
-}
 
 function homeOf(args: readonly Expr[]): Home | undefined {
   let youngest: Home | undefined;

@@ -1,5 +1,6 @@
+import type { Engine, OnChip } from "./accelerator.ts";
 import { add, constantLike, div, max, mul } from "./build.ts";
-import type { CombineOp, Domain, Expr, FuncDef, InputDef, OnChip, Param, Precondition, Variable } from "./expr.ts";
+import type { CombineOp, Domain, Expr, FuncDef, InputDef, Param, Precondition, Variable } from "./expr.ts";
 import type { LoopStyle } from "./stmt.ts";
 import type { IntegerType } from "./types.ts";
 
@@ -29,21 +30,21 @@ export interface LoopLevel {
 
 export type Level = { readonly kind: "root" } | LoopLevel;
 
-/** How a Func uses Hexagon's memories and units. */
-export interface NpuPlacement {
+/** How a Func uses on-chip memories and engines. */
+export interface AcceleratorPlacement {
   readonly memory?: OnChip;
   /** It is computed and stored in one loop, and runs an iteration ahead of its readers. */
   readonly async?: true;
   /** The unit that computes it, in place of loops. */
-  readonly engine?: "dma" | "matrix";
+  readonly engine?: Engine;
   /**
-   * The first two dimensions of its `storageOrder` are the columns and rows of the matrix unit's tiles. This says along
+   * The first two dimensions of its `storageOrder` are the columns and rows of the matrix engine's tiles. This says along
    * which of them one tile follows another.
    */
   readonly tiles?: "by-columns" | "by-rows";
 }
 
-export interface PlannedFunc extends NpuPlacement {
+export interface PlannedFunc extends AcceleratorPlacement {
   /** Gives the name, type and Vars, and is what to call. Its body is used only when the Func is inlined. */
   readonly definition: FuncDef;
   /** `innermost` is the default for a Func with updates. */
@@ -57,7 +58,8 @@ export interface PlannedFunc extends NpuPlacement {
   readonly store?: Level;
   /** Implies the root, for both levels. */
   readonly precompute: boolean;
-  readonly device?: "hexagon";
+  /** The machine that it is offloaded to. */
+  readonly device?: string;
   /** One for each Var, in the order of the definition. */
   readonly dimensions: readonly PlannedDimension[];
   /** Dimension numbers, innermost in memory first. */

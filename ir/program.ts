@@ -1,6 +1,6 @@
+import type { OnChip } from "./accelerator.ts";
 import type { BitloomError } from "./errors.ts";
-import type { Buffer, Expr, OnChip, Variable } from "./expr.ts";
-import type { TargetPasses } from "./lower/pass.ts";
+import type { Buffer, Expr, Variable } from "./expr.ts";
 import type { Stmt } from "./stmt.ts";
 import type { Type } from "./types.ts";
 
@@ -24,13 +24,16 @@ export interface Program {
   readonly checks: readonly Check[];
   /** Like every size here, it is evaluated exactly, without wrapping, and depends only on arguments. */
   readonly scratchBytes: Expr;
-  /** The parts of scratch memory that stand for VTCM and for locked L2, if any do. */
+  /** The parts of scratch memory that stand for on-chip memories, if any do. */
   readonly onChip?: Readonly<Partial<Record<OnChip, Area>>>;
   /** Inside a parallel loop, which thread this is, counting from 0. Two that run at once never share a number. */
   readonly worker: Variable;
   readonly body: Stmt;
   readonly notes: readonly Note[];
 }
+
+/** In bytes. Every buffer, and every part of scratch memory, starts at a multiple of this. */
+export const bufferAlignment = 128;
 
 /** In bytes, and a multiple of 128. */
 export interface Area {
@@ -98,32 +101,4 @@ export interface Note {
     | "modelled-machine";
   readonly func: string;
   readonly message: string;
-}
-
-/** The memories and units that a Hexagon has beside its threads. */
-export interface NpuTraits {
-  readonly name: string;
-  /** In bytes. */
-  readonly capacities: Readonly<Record<OnChip, number>>;
-  /** How many may each need their own copy of a buffer in a parallel loop. */
-  readonly threads: number;
-  readonly hasDma: boolean;
-  readonly hasMatrixUnit: boolean;
-}
-
-/** What lowering needs to know about a machine. */
-export interface TargetTraits {
-  /** Bytes in one vector register. */
-  readonly vectorBytes: number;
-  /** The largest allocation that may live in registers. */
-  readonly registerBytes: number;
-  readonly prefetches: boolean;
-  /** The machine that runs the Funcs marked `hexagon()`, if that is another one. */
-  readonly offload?: TargetTraits;
-  /** Casts between `f16` and `f32` are left for the back end. */
-  readonly convertsHalves?: boolean;
-  readonly npu?: NpuTraits;
-  /** Whether it holds a scalar `index` in 64 bits, so that constants past 32 bits must stay exact. */
-  readonly wideIndex?: boolean;
-  readonly passes?: TargetPasses;
 }

@@ -1,5 +1,7 @@
 /** The stored form of a schedule: plain data that refers to everything by name. */
-import type { BinaryOp, OnChip, UnaryOp } from "./expr.ts";
+
+import type { OnChip } from "./accelerator.ts";
+import type { BinaryOp, UnaryOp } from "./expr.ts";
 import type { ElementType, IntegerType } from "./types.ts";
 
 export interface Schedule {

@@ -1,5 +1,6 @@
+import { load } from "./build.ts";
 import type { Buffer, CombineOp, Expr, Variable } from "./expr.ts";
-import { postOrder } from "./traverse.ts";
+import { postOrder, rewriter } from "./traverse.ts";
 
 /**
  * Statements. There is no `let`: an expression that several statements share is one node, and a back end computes it
@@ -60,7 +61,7 @@ export interface Store {
   readonly combine?: CombineOp;
   /** A scalar byte that other threads write other bits of: the element becomes `element xor value`, atomically. */
   readonly atomicXor?: true;
-  /** Only for VTCM: lane j is added to the element at the one place plus lane j of this. `combine` stays present. */
+  /** Only for a buffer with `indirect`: lane j is added to the element at the one place plus lane j of this. `combine` stays present. */
   readonly scattered?: Expr;
 }
 
@@ -79,11 +80,11 @@ export interface Allocate {
   readonly body: Stmt;
 }
 
-/** Marks the work of one Func, for profiles and for `hexagon()`. */
+/** Marks the work of one Func, for profiles and for offloading. */
 export interface Produce {
   readonly kind: "produce";
   readonly func: string;
-  readonly device?: "hexagon";
+  readonly device?: string;
   readonly body: Stmt;
 }
 
@@ -98,7 +99,7 @@ export interface Prefetch {
 }
 
 /**
- * Work for one of Hexagon's units. The first place is written and the others are read.
+ * Work for an engine or for another thread. The first place is written and the others are read.
  *
  * - `transfer` starts a copy of `args[0]` elements, or with three more, of that many rows with those two strides.
  * - `await` waits for every transfer.
@@ -211,6 +212,21 @@ export const mapStatements = (stmt: Stmt, change: (stmt: Stmt) => Stmt): Stmt =>
 export const mapExpressions = (stmt: Stmt, change: (e: Expr) => Expr): Stmt =>
   mapStatements(stmt, (each) => mapOwnExpressions(each, change));
 
+/** Changes the index of every load, store and command. */
+export function mapAddresses(root: Stmt, change: (buffer: Buffer, at: Expr) => Expr): Stmt {
+  const reads = rewriter(
+    (e) => (e.kind === "load" ? load(e.buffer, change(e.buffer, e.args[0]), e.offsets) : e),
+    (e) => !e.readsData,
+  );
+  return mapStatements(mapExpressions(root, reads), (stmt) => {
+    if (stmt.kind === "store") {
+      return { ...stmt, places: stmt.places.map((at) => ({ ...at, index: change(stmt.buffer, at.index) })) };
+    }
+    if (stmt.kind !== "command") return stmt;
+    return { ...stmt, places: stmt.places.map((at) => ({ ...at, index: change(at.buffer, at.index) })) };
+  });
+}
+
 /** `stmt` and every statement inside it, in program order. */
 export function statementsOf(stmt: Stmt): Stmt[] {
   const all: Stmt[] = [];
@@ -222,6 +238,14 @@ export function statementsOf(stmt: Stmt): Stmt[] {
   }
   return all;
 }
+
+export const loopsIn = (stmt: Stmt): Loop[] => statementsOf(stmt).filter((each) => each.kind === "loop");
+
+/** Whether lowering replaces a loop by copies of its body, or by vectors. */
+export const isExpanded = (style: LoopStyle): boolean => style === "unrolled" || style === "vectorized";
+
+/** Whether no loop will be left inside this one. */
+export const isInnermost = (loop: Loop): boolean => loopsIn(loop.body).every(({ style }) => isExpanded(style));
 
 export interface NestedStore {
   readonly store: Store;
@@ -266,15 +290,22 @@ function directAccesses(stmt: Stmt): Access[] {
 /** The memory that a statement touches itself, not that of its children. */
 export const accessesOf = (stmt: Stmt): Access[] => [...readsIn(expressionsOf(stmt)), ...directAccesses(stmt)];
 
+/** In no particular order. */
+export const allAccesses = (stmt: Stmt): Access[] => [
+  ...statementsOf(stmt).flatMap(directAccesses),
+  ...readsIn(allExpressions(stmt)),
+];
+
 const buffersOf = (accesses: readonly Access[], only?: Access["kind"]): Set<Buffer> =>
   new Set(accesses.flatMap(({ buffer, kind }) => (!only || kind === only ? buffer : [])));
 
 export const buffersWritten = (stmt: Stmt): Set<Buffer> =>
   buffersOf(statementsOf(stmt).flatMap(directAccesses), "write");
 
-export const buffersRead = (stmt: Stmt): Set<Buffer> =>
-  buffersOf([...readsIn(allExpressions(stmt)), ...statementsOf(stmt).flatMap(directAccesses)], "read");
+export const buffersRead = (stmt: Stmt): Set<Buffer> => buffersOf(allAccesses(stmt), "read");
+
+export const buffersAllocated = (stmt: Stmt): Set<Buffer> =>
+  new Set(statementsOf(stmt).flatMap((each) => (each.kind === "allocate" ? each.buffer : [])));
 
 /** The buffers that a statement reads, writes or prefetches. */
-export const buffersUsed = (stmt: Stmt): Set<Buffer> =>
-  buffersOf([...statementsOf(stmt).flatMap(directAccesses), ...readsIn(allExpressions(stmt))]);
+export const buffersUsed = (stmt: Stmt): Set<Buffer> => buffersOf(allAccesses(stmt));

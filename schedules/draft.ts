@@ -72,7 +72,7 @@ export interface DraftFunc {
   compute?: Site<"computeRoot" | "computeAt" | "computeInline">;
   store?: Site<"storeRoot" | "storeAt">;
   precompute?: Site;
-  device?: "hexagon";
+  device?: string;
   storeIn?: Site<"storeIn">;
   async?: Site;
   engine?: Site;

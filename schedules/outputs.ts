@@ -1,6 +1,7 @@
 /** An output is computed straight into the caller's buffer where it can be, and is copied there otherwise. */
+
+import { tileSide } from "../ir/accelerator.ts";
 import { call } from "../ir/build.ts";
-import { tileSide } from "../ir/lower/tiles.ts";
 import type { Plan } from "../ir/plan.ts";
 import { bitsOf } from "../ir/types.ts";
 import { mark } from "./directives/loops.ts";
@@ -8,7 +9,7 @@ import type { DraftFunc } from "./draft.ts";
 import { liveFuncs, readersAmong } from "./graph.ts";
 import { pureDefinition, type Workspace } from "./workspace.ts";
 
-/** One 128-bit register, 16 lanes of a sub-byte type, or a row of one of the matrix unit's tiles. */
+/** One 128-bit register, 16 lanes of a sub-byte type, or a row of one of the matrix engine's tiles. */
 const copyWidth = ({ engine, definition }: DraftFunc): number =>
   engine ? tileSide : Math.min(128 / bitsOf(definition.type), 16);
 
@@ -35,7 +36,7 @@ export function planOutputs(workspace: Workspace): Plan["outputs"] {
   const live = liveFuncs(workspace);
   return workspace.pipeline.outputs.map(({ name }) => {
     const func = workspace.funcs.get(name) as DraftFunc;
-    // A reader or a scatter may need elements that the caller did not ask for, and the matrix unit writes to VTCM.
+    // A reader or a scatter may need elements that the caller did not ask for, and an engine writes to on-chip memory.
     const staysInRegion =
       !func.engine &&
       readersAmong(live, name).length === 0 &&

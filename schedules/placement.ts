@@ -1,7 +1,7 @@
 /** Where each Func is computed and stored. This waits for the last directive, which may make the loop that is named. */
 
 import { quoted } from "../ir/errors.ts";
-import type { Level, NpuPlacement, PlannedFunc } from "../ir/plan.ts";
+import type { AcceleratorPlacement, Level, PlannedFunc } from "../ir/plan.ts";
 import { hasLoop, loopNames, nestsOf, oneOfLoops, whyNoLoop } from "./directives/nests.ts";
 import { factorParallelLoop } from "./directives/rfactor.ts";
 import type { DraftFunc, DraftPrefetch, DraftStage } from "./draft.ts";
@@ -10,7 +10,8 @@ import { refusal, removal, type Site } from "./refusal.ts";
 import { callText, listed } from "./stored/text.ts";
 import { labelOf, type Workspace } from "./workspace.ts";
 
-export type Placement = Pick<PlannedFunc, "compute" | "follows" | "store" | "precompute" | "device"> & NpuPlacement;
+export type Placement = Pick<PlannedFunc, "compute" | "follows" | "store" | "precompute" | "device"> &
+  AcceleratorPlacement;
 
 function refuseIfInlined(func: DraftFunc, site: Site, lacks: string): void {
   if (func.defaultPlace !== "inline") return;

@@ -1,12 +1,12 @@
 import type { Pipeline } from "../ir/pipeline.ts";
 import type { Plan, PlannedFunc, Stage } from "../ir/plan.ts";
 import { emptySchedule, type Schedule } from "../ir/schedule.ts";
+import { placeOnAccelerator } from "./accelerator/directives.ts";
 import { apply } from "./directives/apply.ts";
 import { casesOf } from "./directives/nests.ts";
 import { roundedDimensions } from "./directives/tails.ts";
 import type { DraftFunc, DraftStage } from "./draft.ts";
 import { closureOf, funcsNamed } from "./graph.ts";
-import { placeOnNpu } from "./npu.ts";
 import { planOutputs } from "./outputs.ts";
 import { type Placement, placeFuncs, prefetchSource } from "./placement.ts";
 import { withAccumulators } from "./rewrites/accumulators.ts";
@@ -46,7 +46,7 @@ export function resolve(pipeline: Pipeline, schedule: Schedule = emptySchedule):
   const workspace = new Workspace(pipeline, survey(directives));
   for (const [i, directive] of directives.entries()) apply(workspace, { directive, position: i + 1 });
   const placements = placeFuncs(workspace);
-  placeOnNpu(workspace, placements);
+  placeOnAccelerator(workspace, placements);
   const outputs = planOutputs(workspace);
   const needed = closureOf(
     workspace,

@@ -1,8 +1,9 @@
 /** What an emitted function requires of its struct, beyond the Program's own checks. */
+
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
-import type { Check } from "../../ir/program.ts";
+import { bufferAlignment, type Check } from "../../ir/program.ts";
 import { bitsOf, type Type } from "../../ir/types.ts";
 import { wide } from "./exact.ts";
 
@@ -25,8 +26,6 @@ export interface Span {
   readonly bytes: Expr;
   readonly written: boolean;
 }
-
-export const alignment = 128;
 
 export const every = (conditions: readonly Expr[]): Expr =>
   conditions.length === 0 ? b.boolean(true) : conditions.reduce((x, y) => b.and(x, y));
@@ -102,14 +101,14 @@ const isUnused = ({ bytes }: Span): Expr => b.eq(bytes, 0);
 export function pointerConditions(spans: readonly Span[], space?: AddressSpace): Condition[] {
   const each = spans.map((span): Condition => {
     const { label, address } = span;
-    const aligned = b.eq(b.and(address, alignment - 1), 0);
+    const aligned = b.eq(b.and(address, bufferAlignment - 1), 0);
     const inside = space
       ? [b.le(b.constant("u64", space.first), address), b.le(endOf(span), space.end)]
       : [b.ne(address, 0)];
     return {
       holds: b.or(isUnused(span), every([aligned, ...inside])),
       code: "bad-pointer",
-      summary: `${label} must ${space ? `lie in memory, from address ${space.first} on,` : "not be null"} and must be aligned to ${alignment} bytes.`,
+      summary: `${label} must ${space ? `lie in memory, from address ${space.first} on,` : "not be null"} and must be aligned to ${bufferAlignment} bytes.`,
     };
   });
   const apart = pairsOf(spans)

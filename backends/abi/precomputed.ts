@@ -2,14 +2,15 @@
  * Gives `precompute()` Funcs their place at the start of scratch memory. Before them lies a record of the sizes and
  * Params that each was computed for, so a caller who says what is unchanged since the last call skips that work.
  */
+
 import * as b from "../../ir/build.ts";
 import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
 import { roundedUp } from "../../ir/lower/storage/layout.ts";
-import type { Precomputed, Program } from "../../ir/program.ts";
+import { bufferAlignment, type Precomputed, type Program } from "../../ir/program.ts";
 import { block, mapOwnExpressions, mapStatements, type Stmt, store } from "../../ir/stmt.ts";
 import { substituter } from "../../ir/traverse.ts";
 import { bitsOf } from "../../ir/types.ts";
-import { alignment, every } from "./checks.ts";
+import { every } from "./checks.ts";
 
 /** Bit 0 of `unchanged` speaks of scratch memory, and one more bit of each Input that a precomputed Func reads. */
 export const unchangedScratch = 1;
@@ -53,9 +54,9 @@ export function keepInScratch(
   // Each Func has a word that says whether this call computes it, one for its offset, and then its key.
   const recordWords = keys.reduce((total, key) => total + 2 + key.length, 0);
   const record: Buffer = { name: "precomputed", type: "u32" };
-  const offsets = [roundedUp(b.index(4 * recordWords), alignment)];
+  const offsets = [roundedUp(b.index(4 * recordWords), bufferAlignment)];
   for (const [k, { bytes }] of precomputed.entries())
-    offsets.push(b.add(offsets[k], roundedUp(b.max(bytes, 0), alignment)));
+    offsets.push(b.add(offsets[k], roundedUp(b.max(bytes, 0), bufferAlignment)));
   const precomputedBytes = offsets[precomputed.length];
 
   const masks = unchangedMasks(program);

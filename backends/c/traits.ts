@@ -1,4 +1,4 @@
-import type { TargetTraits } from "../../ir/program.ts";
+import type { TargetTraits } from "../../ir/lower/pass.ts";
 
 /** No C vector is wider than this. Compilers split one that a machine lacks into halves. */
 export const widestVector = 32;

@@ -1,6 +1,8 @@
 /** What the back end compiles: statements, and where their free names are found. */
+
+import type { OnChip } from "../../ir/accelerator.ts";
 import { constant, eq } from "../../ir/build.ts";
-import type { Buffer, Expr, OnChip, Variable } from "../../ir/expr.ts";
+import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
 import type { Program } from "../../ir/program.ts";
 import { nothing, type Stmt, when } from "../../ir/stmt.ts";
 import type { Entry } from "../abi/entry.ts";

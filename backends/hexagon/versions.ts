@@ -1,9 +1,4 @@
-/** The versions of Hexagon that bitloom compiles for. Only V65 and V66 code can be run under QEMU. */
-
-import type { TargetTraits } from "../../ir/program.ts";
-import { vectorBytes } from "./isa/code.ts";
 import { type Machine, v66 } from "./machine.ts";
-import { hexagonPasses } from "./passes/passes.ts";
 
 const mebibyte = 1024 * 1024;
 
@@ -67,22 +62,6 @@ export function dspFor({ dsp = "v66", corner = "nominal", vectorFloats = false }
   const machine: Machine = machines[dsp];
   return { machine: corner === "turbo" ? { ...machine, clockHertz: machine.turboHertz } : machine, vectorFloats };
 }
-
-export const traitsOf = ({ machine, vectorFloats }: Dsp): TargetTraits => ({
-  vectorBytes,
-  registerBytes: 32 * vectorBytes,
-  prefetches: true,
-  convertsHalves: vectorFloats,
-  passes: hexagonPasses,
-  npu: {
-    name: machine.name,
-    // Half of L2 is assumed to be the most that the system lets a program lock.
-    capacities: { vtcm: machine.vtcmBytes, l2: machine.l2Bytes / 2 },
-    threads: machine.vectorContexts,
-    hasDma: machine.dma !== undefined,
-    hasMatrixUnit: machine.tileProductSeconds !== undefined,
-  },
-});
 
 /** What every output for this machine must say, if anything. */
 export const caveatFor = ({ name, version }: Machine): string | undefined =>

@@ -1,7 +1,8 @@
 /** Operators on constants, for the simplifier and for sizes. The interpreter has its own, and tests compare them. */
 
 import type { BinaryOp, UnaryOp } from "../expr.ts";
-import { halfBits, halfValue } from "../halves.ts";
+import { bitsOfFloat, floatValue, halfBits, halfValue } from "../halves.ts";
+import { roundToEven } from "../numbers.ts";
 import { bitsOf, isFloat, rangeOfType, type Scalar, type Type, wrap } from "../types.ts";
 
 const clampTo = (type: Type, value: bigint): bigint => {
@@ -65,12 +66,6 @@ export function foldBinary(op: BinaryOp, type: Type, a: Scalar, b: Scalar): Scal
   return finish(type, onIntegers[op]?.(BigInt(a), BigInt(b), type) ?? 0n);
 }
 
-function roundToEven(value: number): number {
-  const up = Math.round(value);
-  const rounded = up - value === 0.5 && up % 2 !== 0 ? up - 1 : up;
-  return rounded === 0 ? 0 * value : rounded;
-}
-
 export function foldUnary(op: UnaryOp, type: Type, a: Scalar): Scalar {
   const digits = (): string => BigInt.asUintN(bitsOf(type), BigInt(a)).toString(2).padStart(bitsOf(type), "0");
   switch (op) {
@@ -114,15 +109,7 @@ export function foldCast(to: Type, from: Type, a: Scalar): Scalar {
   return finish(to, clampTo(to, BigInt(Math.trunc(finite))));
 }
 
-const float = new Float32Array(1);
-const floatBits = new Uint32Array(float.buffer);
-
 export function foldBitcast(to: Type, from: Type, a: Scalar): Scalar {
-  if (from === "f32") {
-    float[0] = Number(a);
-    return wrap(to, BigInt(floatBits[0]));
-  }
-  if (to !== "f32") return wrap(to === "f16" ? "u16" : to, BigInt(a));
-  floatBits[0] = Number(a);
-  return float[0];
+  if (from === "f32") return wrap(to, BigInt(bitsOfFloat(Number(a))));
+  return to === "f32" ? floatValue(Number(a)) : wrap(to === "f16" ? "u16" : to, BigInt(a));
 }

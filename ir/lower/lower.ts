@@ -2,28 +2,28 @@
 
 import { index, variable } from "../build.ts";
 import type { Plan } from "../plan.ts";
-import type { Program, TargetTraits } from "../program.ts";
+import type { Program } from "../program.ts";
 import { dropSymbolicBounds, simplifyStmt } from "../simplify/statements.ts";
 import { nothing, type Stmt } from "../stmt.ts";
+import { refuseFalseCopies } from "./accelerator/copies.ts";
+import { refuseMisplacedUnits } from "./accelerator/misplaced.ts";
+import { fitHostToOffloading } from "./accelerator/offload.ts";
 import { specialiseOrdinaryParams } from "./bounds/ordinary-params.ts";
 import { Signature } from "./bounds/signature.ts";
-import { refuseFalseCopies } from "./copies.ts";
-import { fitHostToOffloading } from "./devices.ts";
 import { refusingRunawayAnalysis } from "./inline/inlined-size.ts";
 import { flattenParallelism } from "./loops/nested-parallel.ts";
 import { refuseDeepNests, refuseLargeBodies } from "./loops/oversize.ts";
 import { partition } from "./loops/partition.ts";
 import { lowerReductions } from "./loops/reductions.ts";
+import { runAhead } from "./loops/run-ahead.ts";
 import { specialiseShortRows } from "./loops/short-rows.ts";
 import { unroll } from "./loops/unroll.ts";
 import { buildLoopNest, interfaceOf } from "./nest/loop-nest.ts";
-import { refuseMisplacedUnits } from "./on-chip.ts";
-import { checking, type LoweringState, onBody, type Pass, type TargetPasses } from "./pass.ts";
-import { runAhead } from "./run-ahead.ts";
+import { checking, type LoweringState, onBody, type Pass, type TargetPasses, type TargetTraits } from "./pass.ts";
 import { planMemory } from "./storage/memory.ts";
 import { packSubBytes } from "./storage/pack.ts";
 import { reduceStrength } from "./strength.ts";
-import { lowerAccumulators } from "./vectorize/accumulate.ts";
+import { keepPartialsInLanes, mergeUnrolledSums, spellOutCombiningStores } from "./vectorize/accumulate.ts";
 import { unpackFields } from "./vectorize/fields.ts";
 import { interleaveStores } from "./vectorize/interleave.ts";
 import { narrowVectors } from "./vectorize/narrow.ts";
@@ -65,7 +65,9 @@ export const passesFor = (target: TargetTraits): readonly Pass[] => [
   simplifying("simplify-vectors"),
   { name: "interleave", needs: ["vectorized"], run: onBody(interleaveStores) },
   { name: "fields", needs: ["vectorized"], run: onBody(unpackFields) },
-  { name: "accumulators", needs: ["vectorized"], gives: ["plain-stores"], run: onBody(lowerAccumulators) },
+  { name: "merge-sums", needs: ["vectorized"], run: onBody(mergeUnrolledSums) },
+  { name: "partial-sums", needs: ["vectorized"], run: onBody(keepPartialsInLanes) },
+  { name: "accumulators", needs: ["vectorized"], gives: ["plain-stores"], run: onBody(spellOutCombiningStores) },
   { name: "pack", needs: ["plain-stores", "flat-parallelism"], gives: ["whole-bytes"], run: packSubBytes },
   simplifying("simplify-packed"),
   { name: "narrow", needs: ["whole-bytes"], run: onBody(narrowVectors) },

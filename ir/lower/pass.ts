@@ -1,10 +1,32 @@
-/** What a lowering pass is given, and what it hands on. `lower.ts` lists the passes. */
-import type { Expr, OnChip } from "../expr.ts";
+/** What a lowering pass is given, which is the program so far and the traits of its target, and what it hands on. */
+import type { Engine, OnChipMemory } from "../accelerator.ts";
+import type { Expr } from "../expr.ts";
 import type { Plan } from "../plan.ts";
-import type { Program, TargetTraits } from "../program.ts";
+import type { Program } from "../program.ts";
 import type { Stmt } from "../stmt.ts";
-import type { Signature } from "./bounds/signature.ts";
-import type { Widths } from "./loops/short-rows.ts";
+import type { Signature, Widths } from "./bounds/signature.ts";
+
+/** What lowering needs to know about a machine. */
+export interface TargetTraits {
+  /** Bytes in one vector register. */
+  readonly vectorBytes: number;
+  /** The largest allocation that may live in registers. */
+  readonly registerBytes: number;
+  readonly prefetches: boolean;
+  /** The machine that runs the Funcs which have a `device`, if that is another one. */
+  readonly offload?: TargetTraits;
+  /** Casts between `f16` and `f32` are left for the back end. */
+  readonly convertsHalves?: boolean;
+  /** Whether it holds a scalar `index` in 64 bits, so that constants past 32 bits must stay exact. */
+  readonly wideIndex?: boolean;
+  /** Where `storeIn` can put a Func, the most useful first. Scratch memory stands in for them in this order. */
+  readonly memories?: readonly OnChipMemory[];
+  /** The units that can compute a Func in place of its loops. */
+  readonly engines?: readonly Engine[];
+  /** Whether an `async` producer gets a thread of its own. */
+  readonly asyncThreads?: boolean;
+  readonly passes?: TargetPasses;
+}
 
 /** Something that holds of the IR from the pass that gives it onwards. `verify.ts` says what each one means. */
 export type Property =
@@ -21,7 +43,7 @@ export type Property =
 
 /** What one on-chip memory must hold. */
 export interface Occupancy {
-  readonly memory: OnChip;
+  readonly memory: OnChipMemory;
   readonly names: ReadonlySet<string>;
   readonly sharedBytes: Expr;
   readonly bytesPerThread: Expr;

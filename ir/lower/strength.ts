@@ -1,11 +1,11 @@
 /** The last pass: cheaper forms of arithmetic, with no bound left for a back end to meet. */
 import { and, constantValue, index, shr } from "../build.ts";
 import type { Expr } from "../expr.ts";
-import type { TargetTraits } from "../program.ts";
 import { mapExpressions, type Stmt } from "../stmt.ts";
 import { rewriter } from "../traverse.ts";
 import { isInteger } from "../types.ts";
 import { isPowerOfTwo } from "./bounds/arithmetic.ts";
+import type { TargetTraits } from "./pass.ts";
 
 /** Euclidean division by a power of two is a shift, and its remainder a mask, whatever the sign. */
 export function strengthReducer(wideIndex = false): (e: Expr) => Expr {

@@ -2,8 +2,8 @@
 
 import { quoted } from "../../ir/errors.ts";
 import type { Directive, DirectiveKind } from "../../ir/schedule.ts";
+import { useEngine } from "../accelerator/directives.ts";
 import type { DraftFunc, NestContext } from "../draft.ts";
-import { useEngine } from "../npu.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import { accumulateIn } from "../rewrites/accumulators.ts";
 import { countBits } from "../rewrites/bit-counts.ts";
@@ -111,7 +111,7 @@ const actions: { readonly [Kind in DirectiveKind]: Action<Kind> } = {
   storeRoot: onFunc({}, (func, store) => Object.assign(func, { store })),
   storeAt: onFunc({ notOutput: true }, (func, store) => Object.assign(func, { store })),
   precompute: onFunc(ownBuffer, (func, precompute) => Object.assign(func, { precompute })),
-  hexagon: onFunc({ buffer: true }, (func) => Object.assign(func, { device: "hexagon" })),
+  hexagon: onFunc({ buffer: true }, (func, { directive }) => Object.assign(func, { device: directive.kind })),
   storeIn: onFunc(ownBuffer, (func, storeIn) => Object.assign(func, { storeIn })),
   async: onFunc(ownBuffer, (func, async) => Object.assign(func, { async })),
   dma: onFunc<"dma">(ownBuffer, useEngine),

@@ -3,14 +3,14 @@
 import type { Buffer } from "../../ir/expr.ts";
 import type { InstructionCounts, Work } from "../../ir/instruction-counts.ts";
 import type { Program } from "../../ir/program.ts";
-import { buffersUsed, type Produce, statementsOf } from "../../ir/stmt.ts";
+import { buffersAllocated, buffersUsed, type Produce, statementsOf } from "../../ir/stmt.ts";
 import { bitsOf, bytesFor } from "../../ir/types.ts";
+import { type UnitWork, unitWorkOf } from "../accelerator/cost.ts";
 import { type Body, countRuns, loopOf, type Outline } from "./bodies.ts";
 import type { CacheLevel } from "./machine.ts";
 import { Point } from "./point.ts";
 import { streamsOf } from "./streams.ts";
 import { type Footprints, footprintsOf, missesOf } from "./traffic.ts";
-import { type UnitWork, unitWorkOf } from "./units.ts";
 import { shapeOf, steadyArguments, type Workload } from "./workload.ts";
 
 /** Lines that miss one cache. */
@@ -37,7 +37,7 @@ export interface Activity {
   /** The iterations of the parallel loop that it is in, or 1. */
   readonly tasks: number;
   readonly forks: number;
-  /** Whether `hexagon()` has moved it, and how many calls to the DSP it makes itself. */
+  /** Whether it is offloaded, and how many calls to the DSP it makes itself. */
   readonly offloaded: boolean;
   readonly offloads: number;
   /** The bytes of the buffers that those calls share with the host. */
@@ -66,7 +66,7 @@ function bufferSizes(
 }
 
 function sharedBytesOf(call: Produce, sizes: ReadonlyMap<Buffer, number>): number {
-  const own = new Set(statementsOf(call).flatMap((stmt) => (stmt.kind === "allocate" ? stmt.buffer : [])));
+  const own = buffersAllocated(call);
   return [...buffersUsed(call)].reduce((total, buffer) => total + (own.has(buffer) ? 0 : (sizes.get(buffer) ?? 0)), 0);
 }
 

@@ -20,7 +20,7 @@ export interface Body {
   readonly parent?: Body;
   /** The Func that it is part of. */
   readonly func: string;
-  /** Whether it is inside a Func that is marked `hexagon()`. */
+  /** Whether it is inside a Func that is offloaded. */
   readonly offloaded: boolean;
   readonly children: Body[];
   readonly stores: Store[];
@@ -28,7 +28,7 @@ export interface Body {
   readonly commands: (Command & Pick<Body, "func" | "ahead">)[];
   /** Whether it is inside an `async` producer that works beside its consumer. */
   readonly ahead: boolean;
-  /** The Funcs marked `hexagon()` that one pass starts. */
+  /** The offloaded Funcs that one pass starts. */
   readonly calls: Produce[];
   /** The loop variables that bounds and conditions inside it depend on. */
   readonly steering: Set<Variable>;

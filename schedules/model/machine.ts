@@ -1,6 +1,7 @@
 /** What the cost model and the search know of a target. All times are in seconds. */
 import type { InstructionCounts, Unit } from "../../ir/instruction-counts.ts";
-import type { Program, TargetTraits } from "../../ir/program.ts";
+import type { TargetTraits } from "../../ir/lower/pass.ts";
+import type { Program } from "../../ir/program.ts";
 
 export interface CacheLevel {
   readonly name: string;
@@ -35,12 +36,12 @@ export interface MachineProfile {
   readonly units?: UnitRates;
 }
 
-/** Of Hexagon's units. */
+/** Of a machine's engines and on-chip memory. */
 export interface UnitRates {
   readonly transferStart: number;
   readonly transferByte: number;
   readonly tileProduct: number;
-  /** For a bank of VTCM to serve one lane of a gather or scatter. */
+  /** For a bank of on-chip memory to serve one lane of a gather or scatter. */
   readonly bankTurn: number;
 }
 
@@ -49,7 +50,7 @@ export interface CostTarget {
   readonly traits: TargetTraits;
   /** How many vector registers a loop can keep its values in. */
   readonly vectorRegisters: number;
-  /** Where `hexagon()` sends a Func. Its machine's `call` is a round trip from this one. */
+  /** Where an offloaded Func runs. Its machine's `call` is a round trip from this one. */
   readonly dsp?: CostTarget;
   /** With `rough`, it may bound what would take long to work out. */
   readonly countInstructions: (program: Program, rough: boolean) => InstructionCounts;

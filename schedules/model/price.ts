@@ -1,9 +1,9 @@
 /** Turns counts into seconds, with the rates of one machine. */
 
 import { type Unit, units } from "../../ir/instruction-counts.ts";
+import { type Priced, withUnits } from "../accelerator/cost.ts";
 import type { Activity } from "./analyse.ts";
 import type { MachineProfile } from "./machine.ts";
-import { type Priced, withUnits } from "./units.ts";
 
 export interface Cost {
   readonly seconds: number;

@@ -2,10 +2,10 @@
  * A quick stand-in for loop partitioning. It settles each guard and clamp the way that it usually goes at the given
  * sizes, and proves nothing, so its result can be priced but must never be run.
  */
+
 import { boolean } from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
-import { isNarrow } from "../../ir/lower/nest/loop-plan.ts";
-import { type Loop, mapChildren, mapOwnExpressions, nothing, type Stmt } from "../../ir/stmt.ts";
+import { isExpanded, type Loop, mapChildren, mapOwnExpressions, nothing, type Stmt } from "../../ir/stmt.ts";
 import { rewriter } from "../../ir/traverse.ts";
 import type { Point } from "./point.ts";
 
@@ -15,7 +15,7 @@ const majority = 6;
 
 /** Long loops are sampled away from their ends. Each depth takes the positions in another order. */
 function pointsInside(loop: Loop, points: readonly Point[], depth: number): Point[] {
-  const spread = isNarrow(loop.style) ? 1 : 0.5;
+  const spread = isExpanded(loop.style) ? 1 : 0.5;
   return points.map((point, i) => {
     const slot = (i * (2 * depth + 1) + depth) % sampleCount;
     const position = 0.5 + ((slot + 0.5) / sampleCount - 0.5) * spread;

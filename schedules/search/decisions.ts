@@ -76,7 +76,7 @@ export const styles = {
   constants: ["costly", "layout", "values"],
   /** Where a Func goes whose values are each read several times. */
   producers: ["tiles", "sliding", "root", "inline"],
-  /** Whether Hexagon's on-chip memory and DMA are used wherever they fit. */
+  /** Whether on-chip memory and engines are used wherever they fit. */
   memory: ["cached", "on-chip"],
   /**
    * Fallbacks for when lowering refuses the usual: a tile that is small at the sample's sizes may have no constant

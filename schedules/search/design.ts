@@ -1,13 +1,13 @@
 /** Builds one candidate schedule from its choices, consumers first. */
 import { type Directive, emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { isFloat } from "../../ir/types.ts";
+import { decideFetch, decideMemory } from "../accelerator/on-chip-moves.ts";
 import type { RewrittenForm } from "../rewrites/forms.ts";
 import type { Context, Placed } from "./context.ts";
 import { type Choices, Decider, type Decision, decideStyle } from "./decisions.ts";
 import { decideLayout, type Layout, type Reader } from "./layout.ts";
 import { extentAlong } from "./motion.ts";
 import { decideNest } from "./nest.ts";
-import { decideFetch, decideMemory } from "./on-chip.ts";
 import { decidePrefetches } from "./prefetches.ts";
 import type { Problem } from "./problem.ts";
 import { decideForms } from "./rewritten.ts";

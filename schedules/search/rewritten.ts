@@ -1,8 +1,8 @@
 /** Decides which Funcs take a rewritten form: whether to multiply, to look up or to use the matrix unit, and how. */
 
+import { matrixForms } from "../accelerator/matrix-forms.ts";
 import { type RewrittenForm, rewrittenForms } from "../rewrites/forms.ts";
 import { type Choices, type Decider, keyFor } from "./decisions.ts";
-import { matrixForms } from "./matrix.ts";
 import type { Problem } from "./problem.ts";
 import { lengthOf } from "./spans.ts";
 import type { Node, Structure } from "./structure.ts";
@@ -12,13 +12,13 @@ const known = new WeakMap<Structure, ReadonlyMap<Node, readonly RewrittenForm[]>
 
 function formsOf(structure: Structure, { target, matrixUnit }: Problem): ReadonlyMap<Node, readonly RewrittenForm[]> {
   const { pipeline, whole, workload } = structure;
-  const { vectorBytes, npu } = target.traits;
+  const { vectorBytes } = target.traits;
   const formsFor = (node: Node): RewrittenForm[] => {
     const [func, box] = [pipeline.funcs.find(({ name }) => name === node.name), whole.get(node)];
     if (!func || !box || node.constant || node.stages.every(({ domains }) => domains.length === 0)) return [];
     const { constant, threads } = workload;
     return [
-      ...(matrixUnit && npu ? matrixForms(structure, node, npu.capacities.vtcm) : []),
+      ...(matrixUnit ? matrixForms(structure, node, target.traits) : []),
       ...rewrittenForms(pipeline, func, { constant, threads, vectorBytes, extents: box.map(lengthOf) }),
     ];
   };

@@ -1,4 +1,5 @@
 /** Checks data that claims to be a schedule. The results are fresh copies, with their fields in a fixed order. */
+import { memoryTitles } from "../../ir/accelerator.ts";
 import { quoted, ScheduleError } from "../../ir/errors.ts";
 import { limits } from "../../ir/limits.ts";
 import { type Directive, type DirectiveKind, emptySchedule, type Schedule } from "../../ir/schedule.ts";
@@ -48,7 +49,11 @@ const rules: Readonly<Record<FieldType, FieldRule>> = {
     code: "bad-type",
     wanted: "an integer type of 8 bits or more, such as i16",
   },
-  memory: { accepts: (value) => value === "vtcm" || value === "l2", code: "bad-memory", wanted: '"vtcm" or "l2"' },
+  memory: {
+    accepts: (value) => Object.keys(memoryTitles).includes(value as string),
+    code: "bad-memory",
+    wanted: Object.keys(memoryTitles).map(quoted).join(" or "),
+  },
   formula: {
     accepts: isFormula,
     code: "bad-formula",

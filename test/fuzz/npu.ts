@@ -1,6 +1,7 @@
 /** Adds the directives for Hexagon's memories and units to a random schedule, wherever they are accepted. */
 import { type CompileOptions, type Func, type Schedule, type ScheduleBuilder, schedule } from "bitloom";
-import { dspFor, traitsOf } from "../../backends/hexagon/versions.ts";
+import { traitsOf } from "../../backends/hexagon/traits.ts";
+import { dspFor } from "../../backends/hexagon/versions.ts";
 import { ScheduleError } from "../../ir/errors.ts";
 import { lower } from "../../ir/lower/lower.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";

@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
-import type { Instruction } from "../../backends/hexagon/isa/code.ts";
-import { instruction } from "../../backends/hexagon/isa/code.ts";
-import { packetFits } from "../../backends/hexagon/isa/packet.ts";
+import { type Instruction, instruction } from "../../backends/hexagon/isa/code.ts";
+import { packetFault } from "../../backends/hexagon/isa/packet.ts";
 import { definitionOf } from "../../backends/hexagon/isa/table.ts";
 import { allForms, Dice, type Form, packetMaker, randomInstruction } from "./random-code.ts";
 import { disagreements, isAimable, needsProgram, type Trial } from "./trials.ts";
@@ -29,7 +28,7 @@ function trialsOf(dice: Dice, form: Form): Trial[] {
     );
     // The first trial has different registers for its operands.
     const isVaried = trials.length > 0 || new Set(read).size === read.length;
-    if (isVaried && packetFits(instructions) && isAimable(instructions)) trials.push({ instructions, cases });
+    if (isVaried && !packetFault(instructions) && isAimable(instructions)) trials.push({ instructions, cases });
   }
   return trials;
 }
@@ -52,7 +51,7 @@ test("random packets agree with QEMU", (context) => {
   const trials: Trial[] = [];
   while (trials.length < 1200) {
     const instructions = make();
-    if (packetFits(instructions) && isAimable(instructions)) trials.push({ instructions, cases: 6 });
+    if (!packetFault(instructions) && isAimable(instructions)) trials.push({ instructions, cases: 6 });
   }
   for (const modifier of ["new", "cur", "tmp"]) {
     expect(

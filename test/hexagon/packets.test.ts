@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { type Instruction, instruction, type Packet } from "../../backends/hexagon/isa/code.ts";
 import { operandFault } from "../../backends/hexagon/isa/operands.ts";
-import { packetFault, packetFits } from "../../backends/hexagon/isa/packet.ts";
+import { packetFault } from "../../backends/hexagon/isa/packet.ts";
 import { printPacket } from "../../backends/hexagon/isa/print.ts";
 import { definitionOf } from "../../backends/hexagon/isa/table.ts";
 import { assemblerErrors } from "./qemu.ts";
@@ -25,7 +25,7 @@ const assembly = (packets: readonly Packet[]): string =>
   `${packets.map((each) => printPacket(each)).join("\n")}\ntarget: nop\n`;
 
 test("the assembler takes every packet that fits", (context) => {
-  const packets = randomPackets(20_000, (packet) => packetFits(packet.instructions, packet));
+  const packets = randomPackets(20_000, (packet) => !packetFault(packet.instructions, packet));
   const errors = [...assemblerErrors(context, assembly(packets))];
   expect(errors.map(([line, message]) => `${printPacket(packets[line - 1])}: ${message}`)).toEqual([]);
 });

@@ -16,7 +16,7 @@ import {
   Var,
 } from "bitloom";
 import { describe, expect, test } from "vitest";
-import { withOffloads } from "../../schedules/search/offloads.ts";
+import { withOffloads } from "../../schedules/accelerator/offloads.ts";
 import { problemFor } from "../../src/tuning/autotune.ts";
 import { loggedSchedule } from "../../src/tuning/logged.ts";
 import { agreeing, failure, randomHalves, runOnce, tensor } from "./support.ts";

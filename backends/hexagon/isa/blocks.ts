@@ -1,5 +1,5 @@
 /** What DMA and the matrix unit read from memory. */
-import { tileSide } from "../../../ir/lower/tiles.ts";
+import { tileSide } from "../../../ir/accelerator.ts";
 
 /** A DMA descriptor as htp-ops-lib lays it out: the offsets of its words, and bits of `control`. */
 export const descriptor = {

@@ -1,7 +1,7 @@
 /** Functions that the meanings of float instructions call. A "word" is a float's bits, and a "real" its value. */
 
-const single = new Float32Array(1);
-const singleBits = new Int32Array(single.buffer);
+import { bitsOfFloat, floatValue } from "../../../ir/halves.ts";
+
 const double = new Float64Array(1);
 const doubleBits = new BigInt64Array(double.buffer);
 const doubleWords = new Int32Array(double.buffer);
@@ -11,15 +11,8 @@ const one = 0x3f800000;
 const infinity = 0x7f800000;
 const signBit = 1 << 31;
 
-export function real(word: number): number {
-  singleBits[0] = word;
-  return single[0];
-}
-
-export function bits(value: number): number {
-  single[0] = value;
-  return Number.isNaN(value) ? notANumber : singleBits[0];
-}
+export const real = floatValue;
+export const bits = (value: number): number => (Number.isNaN(value) ? notANumber : bitsOfFloat(value));
 
 const exponentOf = (word: number): number => (word >> 23) & 255;
 
@@ -52,11 +45,6 @@ export function refine(addend: number, a: number, b: number): number {
   if (Math.abs(addend) === Infinity && product === -addend) return 0;
   const word = scaledSum(addend, product, 0);
   return (word & ~signBit) === infinity && Number.isFinite(addend + product) ? word - 1 : word;
-}
-
-export function roundToEven(value: number): number {
-  const rounded = Math.round(value);
-  return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
 }
 
 export function toWord(whole: number, signed: boolean): number {

@@ -137,6 +137,3 @@ export function packetFault(instructions: readonly Instruction[], ends: LoopEnds
   const writes = instructions.map(writesOf);
   return writeFault(instructions, writes) ?? forwardingFault(instructions, writes);
 }
-
-export const packetFits = (instructions: readonly Instruction[], ends?: LoopEnds): boolean =>
-  packetFault(instructions, ends) === undefined;

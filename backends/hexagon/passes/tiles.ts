@@ -1,4 +1,4 @@
-/** Computes a product of `f16` matrices on the matrix unit, a tile of results at a time. */
+/** Tells the matrix unit where its operands are. */
 
 import { mapStatements, type Stmt } from "../../../ir/stmt.ts";
 

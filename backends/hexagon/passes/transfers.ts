@@ -2,8 +2,8 @@
 
 import { index, le, lt } from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
+import { type Axis, copyMadeBy, funcsCopiedByDma } from "../../../ir/lower/accelerator/copies.ts";
 import { allOf } from "../../../ir/lower/bounds/checks.ts";
-import { type Axis, copyMadeBy, funcsCopiedByDma } from "../../../ir/lower/copies.ts";
 import type { LoweringState, PassResult } from "../../../ir/lower/pass.ts";
 import { block, type Command, command, mapStatements, type Produce, type Stmt, when } from "../../../ir/stmt.ts";
 import { substituter } from "../../../ir/traverse.ts";

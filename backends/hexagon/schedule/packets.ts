@@ -25,7 +25,7 @@ interface Node {
   unstalled: number;
 }
 
-function nodesOf(bundles: readonly Bundle[]): Node[] {
+function dependenceGraph(bundles: readonly Bundle[]): Node[] {
   const nodes = bundles.map(
     (bundle): Node => ({
       bundle,
@@ -57,7 +57,7 @@ function nodesOf(bundles: readonly Bundle[]): Node[] {
 
 /** A stall costs as much as a packet, so a bundle that would stall joins only a packet that has nothing else to do. */
 export function listSchedule(bundles: readonly Bundle[]): Bundle[] {
-  const nodes = nodesOf(bundles);
+  const nodes = dependenceGraph(bundles);
   const ready = nodes.filter((node) => node.waitsFor === 0);
   const packets: Bundle[] = [];
   while (ready.length > 0) {

@@ -1,4 +1,6 @@
 /** Software pipelining: finds how closely the iterations of each innermost loop can follow each other. */
+import { sequence } from "../../../ir/lists.ts";
+import { popcount } from "../isa/arithmetic.ts";
 import { vectorResources } from "../isa/units.ts";
 import { allocatable } from "./allocate.ts";
 import { type Block, type Bundle, type Code, effectsOf, isVirtual, type Register } from "./code.ts";
@@ -21,17 +23,16 @@ const leastIterations = 3;
 /** The fewest packets that hold the demands, by each slot and unit alone. */
 function leastPackets(demands: readonly Demand[]): number {
   const forms = demands.flatMap((demand) => demand.forms);
-  const bitsIn = (mask: number): number => mask.toString(2).replaceAll("0", "").length;
   const words = demands.reduce((total, demand) => total + demand.words, 0);
   const unaligned = forms.filter(({ unit }) => unit === "vectorUnaligned").length;
   const ofSlots = [0b0001, 0b0011, 0b1100, 0b1111].map(
     (mask) =>
-      (forms.filter(({ slots }) => (slots & ~mask) === 0).length + (mask & 0b0010 ? unaligned : 0)) / bitsIn(mask),
+      (forms.filter(({ slots }) => (slots & ~mask) === 0).length + (mask & 0b0010 ? unaligned : 0)) / popcount(mask),
   );
   const { permute, shift, multiply0, multiply1 } = vectorResources;
   const ofUnits = [permute, shift, multiply0 | multiply1, 0b1111].map((mask) => {
     const confined = forms.filter(({ resources }) => resources.every((choice) => (choice & ~mask) === 0));
-    return confined.reduce((total, { resources }) => total + bitsIn(resources[0] ?? 0), 0) / bitsIn(mask);
+    return confined.reduce((total, { resources }) => total + popcount(resources[0] ?? 0), 0) / popcount(mask);
   });
   const loads = forms.filter(({ isVector, access }) => isVector && access?.kind === "load").length;
   return Math.ceil(Math.max(1, words / 4, loads, ...ofSlots, ...ofUnits));
@@ -47,7 +48,7 @@ function fitsRegisters(
   dependences: readonly Dependence[],
   { interval, times }: Overlap,
 ): boolean {
-  const live = Array.from({ length: interval }, () => new Set<Register>());
+  const live = sequence(interval, () => new Set<Register>());
   const written = new Set(bundles.flatMap((bundle) => effectsOf(bundle).writes));
   for (const [at, bundle] of bundles.entries()) {
     const { reads, writes } = effectsOf(bundle);
@@ -104,7 +105,7 @@ function overlapOf(code: Code, { bundles, origin }: Block): Overlap | undefined 
   return undefined;
 }
 
-function mayOverlap(loop: Block): boolean {
+function canPipeline(loop: Block): boolean {
   const { bundles, endsLoop, successors, rare, marks } = loop;
   const isInnermost = endsLoop === 0 && successors.includes(loop);
   // The modulo scheduler would load a gather's result in the very next packet.
@@ -114,7 +115,7 @@ function mayOverlap(loop: Block): boolean {
 }
 
 export function pipelineLoops(code: Code): void {
-  for (const loop of code.blocks.filter(mayOverlap)) {
+  for (const loop of code.blocks.filter(canPipeline)) {
     const before = code.blocks[code.blocks.indexOf(loop) - 1];
     const overlap = loop.frequency >= leastIterations * before.frequency && overlapOf(code, loop);
     if (overlap) splitIntoStages(code, before, loop, overlap);
@@ -125,5 +126,5 @@ export function pipelineLoops(code: Code): void {
 export function leastKernels({ blocks }: Code): Map<Block, number> {
   const least = ({ bundles }: Block): number =>
     leastInterval(bundles.map(demandOf), dependencesOf(bundles, true), listSchedule(bundles).length);
-  return new Map(blocks.filter(mayOverlap).map((loop) => [loop, least(loop)]));
+  return new Map(blocks.filter(canPipeline).map((loop) => [loop, least(loop)]));
 }

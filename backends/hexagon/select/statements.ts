@@ -7,7 +7,7 @@ import { quoted } from "../../../ir/errors.ts";
 import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
 import type { Note } from "../../../ir/program.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
-import { type Allocate, childrenOf, type If, type Loop, type Stmt, statementsOf } from "../../../ir/stmt.ts";
+import { type Allocate, childrenOf, type If, isInnermost, type Loop, type Stmt } from "../../../ir/stmt.ts";
 import type { Routine } from "../routine.ts";
 import type { Origin } from "../schedule/code.ts";
 import type { Dsp } from "../versions.ts";
@@ -249,8 +249,6 @@ class Builder implements Surroundings {
     });
   }
 }
-
-const isInnermost = (loop: Loop): boolean => statementsOf(loop.body).every((stmt) => stmt.kind !== "loop");
 
 export function selectRoutine(routine: Routine, dsp: Dsp): Selection {
   const prepared = prepare(routine.body, legalityOf(dsp));

@@ -1,37 +1,21 @@
 /** Straight runs of packets, each translated to one JavaScript function when it is first reached. */
 
+import { roundToEven } from "../../../ir/numbers.ts";
 import { interlock } from "../interlocks.ts";
 import * as arithmetic from "../isa/arithmetic.ts";
 import type { Packet } from "../isa/code.ts";
 import { namedRegisters } from "../isa/definition.ts";
 import * as floats from "../isa/floats.ts";
 import { definitionOf } from "../isa/table.ts";
-import type { Machine } from "../machine.ts";
-import type { Caches } from "./caches.ts";
-import type { Clock } from "./clock.ts";
+import type { Hardware } from "./hardware.ts";
 import { type Routine, routineFor } from "./lanes/routine.ts";
-import type { Memory } from "./memory.ts";
 import type { Npu } from "./npu.ts";
-import type { QfloatState } from "./qfloats.ts";
 import { copyVectors, scalars, vectorWord } from "./registers.ts";
-import type { Threads } from "./threads.ts";
 import { type BlockScope, translatePacket } from "./translate-packet.ts";
-import type { Vtcm } from "./vtcm.ts";
 
 /** What the blocks of one function run against. */
-export interface Core {
-  readonly packets: readonly Packet[];
-  readonly machine: Machine;
-  readonly clock: Clock;
-  readonly memory: Memory;
-  readonly caches: Caches;
-  readonly threads: Threads;
-  readonly vtcm: Vtcm;
+export interface Core extends Hardware {
   readonly npu: Npu;
-  /** Only where qfloats have extra bits. */
-  readonly qfloats: QfloatState | undefined;
-  /** Source for the address of a label. That of a packet is its position. */
-  readonly label: (name: string) => string;
 }
 
 /** Engines optimise only functions of modest size. */
@@ -46,7 +30,7 @@ function joinWords(low: number, high: number): bigint {
   return long[0];
 }
 
-const library = { ...arithmetic, ...floats, long, longWords, joinWords, scalars, copyVectors, vectorWord };
+const library = { ...arithmetic, ...floats, roundToEven, long, longWords, joinWords, scalars, copyVectors, vectorWord };
 
 const branchOf = (packet: Packet): Packet["instructions"][number] | undefined =>
   packet.instructions.find((each) => definitionOf(each).branches);

@@ -1,18 +1,18 @@
 /** The DMA engine, which follows a chain of descriptors in memory. */
+
 import { compilerBug } from "../../../ir/errors.ts";
 import { descriptor } from "../isa/blocks.ts";
 import { cyclesPerSecond } from "../machine.ts";
-import type { Core } from "./block.ts";
-import type { Issue } from "./npu.ts";
+import type { Hardware, Issue } from "./hardware.ts";
 
 export class DmaEngine {
-  private readonly core: Omit<Core, "npu">;
+  private readonly core: Hardware;
   private readonly issue: Issue;
   /** When the last transfer ends, unless the thread has waited for it. */
   private transfersEnd: number | undefined;
 
   /** `issue` always describes the instruction that is running. */
-  constructor(core: Omit<Core, "npu">, issue: Issue) {
+  constructor(core: Hardware, issue: Issue) {
     this.core = core;
     this.issue = issue;
   }

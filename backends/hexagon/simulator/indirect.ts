@@ -1,8 +1,8 @@
 /** Gathers and scatters. Each takes effect at once here, and `vtcm.ts` refuses whatever could tell the difference. */
+
 import { vectorBytes } from "../isa/code.ts";
 import type { IndirectTiming } from "../machine.ts";
-import type { Core } from "./block.ts";
-import type { Issue } from "./npu.ts";
+import type { Hardware, Issue } from "./hardware.ts";
 import { vectorOctets, vectorWords } from "./registers.ts";
 
 /** An instruction's operands: the sizes of an element and an offset, and the address of the offsets' register. */
@@ -25,13 +25,13 @@ function offsetOf({ size, offsetSize, offsets }: Region, lane: number): number {
 }
 
 export class IndirectUnit {
-  private readonly core: Omit<Core, "npu">;
+  private readonly core: Hardware;
   /** When each of the latest operations left the queue. */
   private starts: number[] = [];
   private free = 0;
   private done = 0;
 
-  constructor(core: Omit<Core, "npu">) {
+  constructor(core: Hardware) {
     this.core = core;
   }
 

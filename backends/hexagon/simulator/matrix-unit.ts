@@ -1,10 +1,9 @@
+import { tileSide } from "../../../ir/accelerator.ts";
 import { halfBits, halfValue } from "../../../ir/halves.ts";
-import { tileSide } from "../../../ir/lower/tiles.ts";
 import { tileBytes, tilePosition } from "../isa/blocks.ts";
 import { vectorBytes } from "../isa/code.ts";
 import { cyclesPerSecond } from "../machine.ts";
-import type { Core } from "./block.ts";
-import type { Issue } from "./npu.ts";
+import type { Hardware, Issue } from "./hardware.ts";
 
 const [left, right, totals] = [0, 1, 2].map(() => new Float32Array(tileSide * tileSide));
 let halfValues: Float32Array | undefined;
@@ -27,7 +26,7 @@ function addProduct(): void {
 
 /** The thread that gives the unit its work waits for the result. `count` tiles of each operand lie one after another. */
 export function multiplyTiles(
-  { clock, machine, memory, packets, threads, vtcm }: Omit<Core, "npu">,
+  { clock, machine, memory, packets, threads, vtcm }: Hardware,
   { packet, offset }: Issue,
   [result, activations, weights]: readonly number[],
   count: number,

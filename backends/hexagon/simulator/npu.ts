@@ -1,24 +1,17 @@
-import type { Core } from "./block.ts";
 import { DmaEngine } from "./dma.ts";
+import type { Hardware, Issue } from "./hardware.ts";
 import { IndirectUnit } from "./indirect.ts";
 import { multiplyTiles } from "./matrix-unit.ts";
 import { sitesPerPacket } from "./memory.ts";
 
-/** The instruction that is running, and its cycles from the start of its block. */
-export interface Issue {
-  site: number;
-  packet: number;
-  offset: number;
-}
-
 /** The instruction table calls these methods, each time after `at`. */
 export class Npu {
   readonly dma: DmaEngine;
-  private readonly core: Omit<Core, "npu">;
+  private readonly core: Hardware;
   private readonly indirect: IndirectUnit;
   private readonly issue: Issue = { site: 0, packet: 0, offset: 0 };
 
-  constructor(core: Omit<Core, "npu">) {
+  constructor(core: Hardware) {
     this.core = core;
     this.indirect = new IndirectUnit(core);
     this.dma = new DmaEngine(core, this.issue);

@@ -1,6 +1,7 @@
 /** Runs a machine function, as a C caller would call it. */
 
 import { BitloomError, compilerBug, quoted } from "../../../ir/errors.ts";
+import { consecutive } from "../../../ir/lists.ts";
 import { roundUp } from "../../../ir/numbers.ts";
 import { framePointer, linkRegister, type MachineFunction, stackPointer, vectorBytes } from "../isa/code.ts";
 import { printInstruction, printPacket } from "../isa/print.ts";
@@ -45,7 +46,7 @@ export interface Outcome {
 const argumentRegisters = 6;
 const returnAddress = -4;
 /** R16 to R27, by the calling convention. */
-const preserved = [...Array.from({ length: 12 }, (_, at) => 16 + at), stackPointer, framePointer];
+const preserved = [...consecutive(12, 16), stackPointer, framePointer];
 
 /** Blocks stay translated between runs, so keep one of these for each function. */
 export class Simulator {

@@ -17,6 +17,9 @@ export interface TensorShape {
   readonly strides: readonly Variable[];
 }
 
+/** What dimension 0 of each tensor is likely to measure. */
+export type Widths = ReadonlyMap<TensorShape, Expr>;
+
 /** Elements narrower than a byte: `bytes` is the memory that holds them. */
 export interface Packing {
   readonly bits: number;
@@ -70,11 +73,19 @@ export class Signature {
   }
 
   /** A buffer for elements of a declared type, with `range` bounding whatever is ever stored in it. */
-  addBuffer(name: string, type: Type, range?: Range, onChip?: Pick<Buffer, "memory" | "unordered">): Buffer {
+  addBuffer(
+    name: string,
+    type: Type,
+    range?: Range,
+    onChip?: Pick<Buffer, "memory" | "indirect" | "unordered">,
+  ): Buffer {
     const known = isFloat(type) ? undefined : isSubByte(type) ? (range ?? rangeOfType(type)) : range;
     const buffer: Buffer = { name, type: type === "bool" ? "u8" : carrierOf(type), range: known, ...onChip };
     if (isSubByte(type))
-      this.packings.set(buffer, { bits: bitsOf(type), bytes: { name, type: "u8", memory: onChip?.memory } });
+      this.packings.set(buffer, {
+        bits: bitsOf(type),
+        bytes: { name, type: "u8", memory: onChip?.memory, indirect: onChip?.indirect },
+      });
     return buffer;
   }
 

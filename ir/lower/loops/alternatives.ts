@@ -1,7 +1,7 @@
 /** Joins two versions of one statement, so that what they have in common is written once. */
+
 import type { Expr } from "../../expr.ts";
-import { block, childrenOf, expressionsOf, mapChildren, type Stmt, statementsOf } from "../../stmt.ts";
-import { isNarrow } from "../nest/loop-plan.ts";
+import { block, childrenOf, expressionsOf, isExpanded, loopsIn, mapChildren, type Stmt } from "../../stmt.ts";
 
 const sameLists = <T>(a: readonly T[], b: readonly T[], same: (x: T, y: T) => boolean = Object.is): boolean =>
   a.length === b.length && a.every((each, i) => same(each, b[i]));
@@ -35,8 +35,7 @@ const same = (a: Stmt, b: Stmt): boolean =>
 
 const partsOf = (stmt: Stmt): readonly Stmt[] => (stmt.kind === "block" ? stmt.body : [stmt]);
 
-const hasSerialLoop = (stmt: Stmt): boolean =>
-  statementsOf(stmt).some((each) => each.kind === "loop" && !isNarrow(each.style));
+const hasSerialLoop = (stmt: Stmt): boolean => loopsIn(stmt).some(({ style }) => !isExpanded(style));
 
 function commonRun(a: readonly Stmt[], b: readonly Stmt[]): Stmt[] {
   const end = a.findIndex((each, i) => i >= b.length || !same(each, b[i]));

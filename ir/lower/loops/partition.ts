@@ -17,7 +17,10 @@ import { simplifyStmt } from "../../simplify/statements.ts";
 import {
   block,
   childrenOf,
+  isExpanded,
+  isInnermost,
   type Loop,
+  loopsIn,
   mapChildren,
   mapOwnExpressions,
   mapStatements,
@@ -27,7 +30,6 @@ import {
 import { rewriter, usesAny } from "../../traverse.ts";
 import { type Scalar, wrap } from "../../types.ts";
 import { allOf } from "../bounds/checks.ts";
-import { isNarrow } from "../nest/loop-plan.ts";
 import { sharingLoops } from "./alternatives.ts";
 
 /** Loops this short are taken whole: the steady state must hold for all of their iterations. */
@@ -60,10 +62,10 @@ const shortDepth = (stmt: Stmt, short: ReadonlySet<Variable>): number =>
 
 /** Finds conditions under which a loop's body is simpler, and that simpler body. */
 function steadyState(loop: Loop, context: Context, mayAssume: boolean): { conditions: Expr[]; body: Stmt } {
-  const inner = statementsOf(loop.body).filter((stmt) => stmt.kind === "loop");
+  const inner = loopsIn(loop.body);
   const short = new Set(inner.map(({ variable }) => variable).filter((variable) => rangeOf(variable).max < shortLoop));
   const fewAreShort = shortDepth(loop.body, short) <= mostShortLoops;
-  const isWhole = ({ style, variable }: Loop): boolean => isNarrow(style) || (fewAreShort && short.has(variable));
+  const isWhole = ({ style, variable }: Loop): boolean => isExpanded(style) || (fewAreShort && short.has(variable));
   const whole = new Set([...context.narrow, ...inner.filter(isWhole).map(({ variable }) => variable)]);
   const deeper = new Set(inner.map(({ variable }) => variable).filter((variable) => !whole.has(variable)));
   const relaxations = new Map(
@@ -125,9 +127,6 @@ function steadyState(loop: Loop, context: Context, mayAssume: boolean): { condit
   return { conditions: needed, body };
 }
 
-const isInnermost = (loop: Loop): boolean =>
-  statementsOf(loop.body).every((stmt) => stmt.kind !== "loop" || isNarrow(stmt.style));
-
 /** Consecutive loops with no test between them, if the conditions can be solved and that does not cost a third copy. */
 function splitLoop(loop: Loop, conditions: readonly Expr[], steady: Stmt, edge: Stmt): Stmt | undefined {
   const solutions = conditions.map((condition) => solve(condition, loop.variable));
@@ -174,7 +173,7 @@ export function partition(root: Stmt): Stmt {
     }
     if (stmt.kind !== "loop") return mapChildren(stmt, (child) => visit(child, context));
     const facts = [...context.facts, ...factsInside(stmt)];
-    if (isNarrow(stmt.style))
+    if (isExpanded(stmt.style))
       return { ...stmt, body: visit(stmt.body, { ...context, facts, narrow: [...context.narrow, stmt.variable] }) };
 
     const mayAssume = added < budget && context.edges <= (isInnermost(stmt) ? 2 : 1);

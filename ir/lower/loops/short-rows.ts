@@ -7,28 +7,19 @@ import { linearForm } from "../../analysis/linear.ts";
 import { constantValue, eq, index } from "../../build.ts";
 import type { Expr, Variable } from "../../expr.ts";
 import { valuesImplied, withValues } from "../../simplify/statements.ts";
-import { allExpressions, type Loop, mapChildren, type Stmt, statementsOf } from "../../stmt.ts";
-import { nodesOf, usesAny } from "../../traverse.ts";
+import { allAccesses, type Loop, loopsIn, mapChildren, type Stmt } from "../../stmt.ts";
+import { usesAny } from "../../traverse.ts";
 import { allOf } from "../bounds/checks.ts";
-import type { TensorShape } from "../bounds/signature.ts";
+import type { Widths } from "../bounds/signature.ts";
 import type { LoweringState, PassResult } from "../pass.ts";
 
 const mostChannels = 8;
 
-/** What dimension 0 of each tensor is likely to measure. */
-export type Widths = ReadonlyMap<TensorShape, Expr>;
-
 /** The terms of addresses that differ between the lanes of a vector in `loop`. */
 function termsAcrossLanes(loop: Loop): Expr[] {
-  const inside = statementsOf(loop);
-  const lanes = new Set(
-    inside.flatMap((stmt) => (stmt.kind === "loop" && stmt.style === "vectorized" ? stmt.variable : [])),
-  );
+  const lanes = new Set(loopsIn(loop).flatMap(({ style, variable }) => (style === "vectorized" ? variable : [])));
   if (lanes.size === 0) return [];
-  const addresses = [
-    ...inside.flatMap((stmt) => (stmt.kind === "store" ? stmt.places[0].index : [])),
-    ...nodesOf(allExpressions(loop)).flatMap((e) => (e.kind === "load" ? e.args : [])),
-  ];
+  const addresses = allAccesses(loop).flatMap(({ place }) => place?.index ?? []);
   return addresses
     .flatMap((at) => [...linearForm(at).terms.keys()])
     .filter((term) => !term.readsData && usesAny(term, lanes));

@@ -1,6 +1,7 @@
 import { index } from "../../build.ts";
 import { nodeCount } from "../../intern.ts";
 import { limits } from "../../limits.ts";
+import { sequence } from "../../lists.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { block, mapExpressions, mapStatements, type Stmt } from "../../stmt.ts";
 import { substituter } from "../../traverse.ts";
@@ -16,6 +17,6 @@ export function unroll(root: Stmt): Stmt {
       const substitute = substituter(new Map([[stmt.variable, index(i)]]));
       return mapExpressions(stmt.body, (e) => simplify(substitute(e)));
     };
-    return block(Array.from({ length: constantExtent(stmt) }, (_, i) => copy(i)));
+    return block(sequence(constantExtent(stmt), copy));
   });
 }

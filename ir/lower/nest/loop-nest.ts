@@ -6,12 +6,12 @@ import type { Plan } from "../../plan.ts";
 import type { Check, Program } from "../../program.ts";
 import { type Interval, upTo } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
+import { memoriesOf } from "../accelerator/offload.ts";
 import { Checks } from "../bounds/checks.ts";
 import { checkPreconditions } from "../bounds/preconditions.ts";
 import { type Demand, Regions } from "../bounds/regions.ts";
-import { Signature, type TensorShape } from "../bounds/signature.ts";
+import { Signature, type TensorShape, type Widths } from "../bounds/signature.ts";
 import { type StoredFunc, storedFunc } from "../bounds/stages.ts";
-import type { Widths } from "../loops/short-rows.ts";
 import type { LoweringState, PassResult } from "../pass.ts";
 import { precomputedFuncs } from "./precomputed.ts";
 import { Prefetches } from "./prefetch.ts";
@@ -76,7 +76,7 @@ export function requirements(plan: Plan): Interface {
 
 export function buildLoopNest({ plan, target, signature }: LoweringState): PassResult {
   const lowering = { ...begin(signature), prefetches: new Prefetches(target) };
-  const realizer = new Realizer(lowering);
+  const realizer = new Realizer(lowering, memoriesOf(target));
   const funcs = consumersFirst(plan, lowering, {
     output: (func, shape) => realizer.addOutput(func, shape),
     producer: (func, demand) => realizer.addProducer(func, demand),

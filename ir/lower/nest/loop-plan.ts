@@ -8,7 +8,7 @@ import { limits } from "../../limits.ts";
 import { type LoopId, loopExtents, type Nest } from "../../plan.ts";
 import { extentOf, overData, overVariable, point, upTo } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
-import type { LoopStyle } from "../../stmt.ts";
+import { isExpanded, type LoopStyle } from "../../stmt.ts";
 import { substituter, usesAny } from "../../traverse.ts";
 import type { IntegerType } from "../../types.ts";
 import type { Box } from "../bounds/footprint.ts";
@@ -35,8 +35,6 @@ export interface LoopPlan {
   /** The extents that `fuse` makes, which nothing else limits. */
   readonly products: readonly { readonly loop: string; readonly extent: Expr }[];
 }
-
-export const isNarrow = (style: LoopStyle): boolean => style === "unrolled" || style === "vectorized";
 
 /** A loop before any directive. `placeholder` is `first` plus its counter. */
 interface Root {
@@ -113,13 +111,13 @@ export function planLoops(func: StoredFunc, stage: StoredStage, nest: Nest, box:
   const values = new Map<LoopId, Expr>();
   const loops = nest.loops.toReversed().map(({ id, style, accumulator }): NestLoop => {
     const extent = extentFor(id);
-    const greatest = isNarrow(style) ? greatestValueWithin(extent, limits.vectorLanes, given) : greatestValue(extent);
+    const greatest = isExpanded(style) ? greatestValueWithin(extent, limits.vectorLanes, given) : greatestValue(extent);
     const most = Math.max(Math.min(greatest, 2 ** 31 - 1), 1);
-    if (isNarrow(style)) requireConstantBound(func, id, style, most);
+    if (isExpanded(style)) requireConstantBound(func, id, style, most);
     const counter = variable(id.name, "index", "loop", { min: 0n, max: BigInt(most - 1) });
     values.set(id, counter);
-    if (isNarrow(style)) guards.push(lt(counter, extent));
-    const end = isNarrow(style) ? index(most) : extent;
+    if (isExpanded(style)) guards.push(lt(counter, extent));
+    const end = isExpanded(style) ? index(most) : extent;
     return { variable: counter, end, style, reduces: id.reduces, accumulator, guards: [] };
   });
 

@@ -1,15 +1,16 @@
 /** The loops that compute one Func over a box. */
+
 import { add, boolean, call, cast, identityFor, index, load, lt, ne, variable } from "../../build.ts";
 import type { Buffer, Expr, InputDef } from "../../expr.ts";
 import type { Nest } from "../../plan.ts";
 import { extentOf } from "../../simplify/interval.ts";
-import { block, type Stmt, type Store, store, when } from "../../stmt.ts";
+import { block, isExpanded, type Stmt, type Store, store, when } from "../../stmt.ts";
 import { nodesOf, replacer, usesAny } from "../../traverse.ts";
 import { allOf } from "../bounds/checks.ts";
 import type { Box } from "../bounds/footprint.ts";
 import { type StoredFunc, type StoredStage, writeNeeds } from "../bounds/stages.ts";
 import { type Layout, writeAt } from "../storage/layout.ts";
-import { isNarrow, type LoopPlan, type NestLoop, planLoops } from "./loop-plan.ts";
+import { type LoopPlan, type NestLoop, planLoops } from "./loop-plan.ts";
 import type { Prefetches } from "./prefetch.ts";
 import { pureOnly, slotsOf, wrap, wrapSum } from "./wrap.ts";
 
@@ -43,7 +44,7 @@ function accumulatorPosition(source: InputDef, stage: StoredStage, { loops, mixe
   const read = nodesOf([stage.value, ...[...stage.over.values()].map(({ extent }) => extent)]);
   if (read.some((e) => e.kind === "call" && e.callee === source && e !== own)) return -1;
   const position = loops.findIndex(
-    (loop, i) => loop.reduces && loops.slice(i).every((each) => each.reduces || isNarrow(each.style)),
+    (loop, i) => loop.reduces && loops.slice(i).every((each) => each.reduces || isExpanded(each.style)),
   );
   // The lanes of a reduction further out would each write their own copy of the tile back.
   return loops.some((loop, i) => i < position && loop.reduces && loop.style === "vectorized") ? -1 : position;

@@ -1,13 +1,14 @@
 import { add, index, lt, max, min, select } from "../../build.ts";
 import { quoted } from "../../errors.ts";
 import type { Variable } from "../../expr.ts";
-import type { Note, TargetTraits } from "../../program.ts";
+import type { Note } from "../../program.ts";
 import { extentOf, intersectionOf, interval } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { block, type Loop, mapChildren, type Stmt } from "../../stmt.ts";
 import { substitute } from "../../traverse.ts";
 import { allOf } from "../bounds/checks.ts";
 import { type Box, boxRead, reads } from "../bounds/footprint.ts";
+import type { TargetTraits } from "../pass.ts";
 import { flatIndex, type Layout } from "../storage/layout.ts";
 
 interface Request {

@@ -1,5 +1,6 @@
 /** Builds the loop nest of a pipeline: outputs first, then each producer where its consumers need it. */
 
+import type { OnChipMemory } from "../../accelerator.ts";
 import { hull, rangeOf } from "../../analysis/range.ts";
 import { add, boolean, cast, div, identityFor, index, lt, min, mul, select, sub } from "../../build.ts";
 import type { Buffer, Expr, InputDef } from "../../expr.ts";
@@ -21,11 +22,11 @@ import type { Demand, Regions } from "../bounds/regions.ts";
 import type { Signature, TensorShape } from "../bounds/signature.ts";
 import type { StoredFunc } from "../bounds/stages.ts";
 import { flattenReads, type Layout, roundedUp, type Storage, storageFor, tensorLayout } from "../storage/layout.ts";
-import { multiplyTiles } from "../tiles.ts";
 import { produce } from "./nest.ts";
 import type { Prefetches } from "./prefetch.ts";
 import { loopsOn, type Placement, placementsOf, rewriteSites, type Site } from "./sites.ts";
 import { Slides } from "./slide.ts";
+import { multiplyTiles } from "./tiles.ts";
 
 export interface Lowering {
   readonly signature: Signature;
@@ -70,8 +71,10 @@ export class Realizer {
   readonly precomputed = new Map<string, PrecomputedStorage>();
   private readonly slides = new Slides();
   private readonly lowering: Lowering;
+  private readonly memories: readonly OnChipMemory[];
 
-  constructor(lowering: Lowering) {
+  constructor(lowering: Lowering, memories: readonly OnChipMemory[]) {
+    this.memories = memories;
     this.lowering = lowering;
   }
 
@@ -169,11 +172,12 @@ export class Realizer {
     const { type } = planned.definition;
     const { range, type: carrier } = this.lowering.signature.sources.get(name) as InputDef;
     const start = first.combine && !isFloat(type) ? [rangeOf(identityFor(first.combine, carrier))] : [];
+    const indirect = this.memories.find(({ name }) => name === planned.memory)?.indirect;
     return this.lowering.signature.addBuffer(
       name,
       type,
       range && hull([range, ...start]),
-      planned.memory && { memory: planned.memory, unordered: !first.combine && planned.stages.length === 1 },
+      planned.memory && { memory: planned.memory, indirect, unordered: !first.combine && planned.stages.length === 1 },
     );
   }
 

@@ -6,8 +6,8 @@ import { quoted, ScheduleError } from "../../errors.ts";
 import type { Buffer, Expr } from "../../expr.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { solve } from "../../simplify/solve.ts";
-import { block, type Stmt, store, when } from "../../stmt.ts";
-import { isNarrow, type NestLoop } from "./loop-plan.ts";
+import { block, isExpanded, type Stmt, store, when } from "../../stmt.ts";
+import type { NestLoop } from "./loop-plan.ts";
 
 /** The most totals that one narrow accumulator holds. */
 const mostSlots = 2 ** 22;
@@ -15,7 +15,7 @@ const mostSlots = 2 ** 22;
 /** Wraps `body` in loops, given outermost first. A guard that bounds a loop of any extent becomes its end. */
 export function wrap(func: string, loops: readonly NestLoop[], body: Stmt): Stmt {
   return loops.reduceRight((inner, { variable: counter, end, style, reduces, guards }): Stmt => {
-    const limits = guards.map(({ condition }) => (isNarrow(style) ? undefined : solve(condition, counter)?.end));
+    const limits = guards.map(({ condition }) => (isExpanded(style) ? undefined : solve(condition, counter)?.end));
     const guarded = guards.reduceRight((rest, { condition }, i) => (limits[i] ? rest : when(condition, rest)), inner);
     const last = simplify(limits.reduce((least: Expr, limit) => (limit ? min(least, limit) : least), end));
     return { kind: "loop", variable: counter, begin: index(0), end: last, style, func, reduces, body: guarded };

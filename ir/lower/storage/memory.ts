@@ -1,17 +1,15 @@
 /** Decides which allocations live in registers, and lays the others out in scratch memory. */
 
+import type { OnChip } from "../../accelerator.ts";
 import { add, index, max, mul } from "../../build.ts";
-import type { Buffer, Expr, OnChip } from "../../expr.ts";
-import type { Area, TargetTraits } from "../../program.ts";
+import type { Buffer, Expr } from "../../expr.ts";
+import { type Area, bufferAlignment } from "../../program.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { type Access, type Allocate, accessesOf, childrenOf, mapChildren, type Place, type Stmt } from "../../stmt.ts";
 import { bitsOf } from "../../types.ts";
-import { traitsInside } from "../devices.ts";
-import { gatherLines } from "../on-chip.ts";
-import type { LoweringState, Occupancy, PassResult } from "../pass.ts";
+import { memoriesOf, traitsInside } from "../accelerator/offload.ts";
+import type { LoweringState, Occupancy, PassResult, TargetTraits } from "../pass.ts";
 import { roundedUp } from "./layout.ts";
-
-const alignment = 128;
 
 /** One Allocate statement. Positions count statements in program order. */
 interface Lifetime {
@@ -82,15 +80,8 @@ function layOut(lifetimes: readonly Lifetime[]): { offsets: Map<Lifetime, Expr>;
   for (const users of slots) {
     for (const life of users) offsets.set(life, bytes);
     const sizes = [...new Set(users.map(({ stmt }) => simplify(bytesOf(stmt))))];
-    bytes = simplify(
-      add(
-        bytes,
-        roundedUp(
-          sizes.reduce((a, b) => simplify(max(a, b))),
-          alignment,
-        ),
-      ),
-    );
+    const largest = sizes.reduce((a, b) => simplify(max(a, b)));
+    bytes = simplify(add(bytes, roundedUp(largest, bufferAlignment)));
   }
   return { offsets, bytes };
 }
@@ -102,12 +93,11 @@ export function planMemory({ body: root, target, signature, worker }: LoweringSt
   const onChip: Partial<Record<OnChip, Area>> = {};
   const occupancies: Occupancy[] = [];
   let end = index(0);
-  for (const memory of ["vtcm", "l2", undefined] as const) {
-    const held = lifetimes.filter((life) => !life.inRegisters && life.stmt.buffer.memory === memory);
+  for (const memory of [...memoriesOf(target), undefined]) {
+    const held = lifetimes.filter((life) => !life.inRegisters && life.stmt.buffer.memory === memory?.name);
     if (held.length === 0) continue;
     const [common, own] = [false, true].map((perThread) => layOut(held.filter((life) => life.perThread === perThread)));
-    // A gather of bytes reads halfwords, so one more line follows the last buffer.
-    const [before, after] = memory === "vtcm" ? [gatherLines * alignment, alignment] : [0, 0];
+    const [before, after] = memory?.reserved ?? [0, 0];
     const start = add(end, before);
     const ownStart = add(add(start, common.bytes), memory ? index(0) : mul(worker, own.bytes));
     for (const [life, offset] of common.offsets) offsets.set(life, simplify(add(start, offset)));
@@ -115,7 +105,7 @@ export function planMemory({ body: root, target, signature, worker }: LoweringSt
     const sharedBytes = add(common.bytes, before + after);
     const bytes = simplify(add(sharedBytes, memory ? own.bytes : mul(signature.threads, own.bytes)));
     if (memory) {
-      onChip[memory] = { offset: end, bytes };
+      onChip[memory.name] = { offset: end, bytes };
       const names = new Set(held.map(({ stmt }) => stmt.buffer.name));
       occupancies.push({ memory, names, sharedBytes, bytesPerThread: own.bytes });
     }

@@ -5,22 +5,23 @@ import { add, binary, constantValue, identityFor, index, isBinary, load, reduceL
 import type { Buffer, CombineOp, Expr, ReduceLanes } from "../../expr.ts";
 import { identityOf } from "../../intern.ts";
 import { consecutive } from "../../lists.ts";
-import type { TargetTraits } from "../../program.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import {
-  allExpressions,
   block,
+  buffersAllocated,
+  buffersRead,
   type Loop,
+  loopsIn,
   mapChildren,
   mapStatements,
   type Stmt,
   type Store,
-  statementsOf,
   store,
+  storesIn,
 } from "../../stmt.ts";
-import { nodesOf } from "../../traverse.ts";
 import { bitsOf, integerType, isFloat, isInteger, rangeFits } from "../../types.ts";
-import { traitsInside } from "../devices.ts";
+import { traitsInside } from "../accelerator/offload.ts";
+import type { TargetTraits } from "../pass.ts";
 import { conditionBits } from "./narrow.ts";
 
 const placeKey = ({ places }: Store): string => places.map((place) => `${place.index.id}:${place.offsets}`).join(" ");
@@ -69,17 +70,10 @@ function partialOf(total: ReduceLanes, target: TargetTraits): Expr {
 
 /** Gives each element that a loop only reduces into a vector of partial results, combined after the loop. */
 function withPartials(loop: Loop, target: TargetTraits): Stmt {
-  const inside = statementsOf(loop);
-  const stores = inside.filter((stmt) => stmt.kind === "store");
-  if (
-    !stores.some(({ value }) => value.kind === "reduceLanes") ||
-    inside.some((stmt) => stmt.kind === "loop" && stmt.style === "parallel")
-  )
-    return loop;
-  const excluded = new Set<Buffer>([
-    ...nodesOf(allExpressions(loop)).flatMap((e) => (e.kind === "load" || e.kind === "gather" ? [e.buffer] : [])),
-    ...inside.flatMap((stmt) => (stmt.kind === "allocate" ? [stmt.buffer] : [])),
-  ]);
+  const stores = storesIn(loop).map(({ store }) => store);
+  const forks = ({ style }: Loop): boolean => style === "parallel";
+  if (!stores.some(({ value }) => value.kind === "reduceLanes") || loopsIn(loop).some(forks)) return loop;
+  const excluded = new Set([...buffersRead(loop), ...buffersAllocated(loop)]);
   const operators = new Map<Buffer, CombineOp | undefined>(stores.map((each) => [each.buffer, each.combine]));
   for (const each of stores) if (each.combine !== operators.get(each.buffer)) excluded.add(each.buffer);
 
@@ -178,11 +172,15 @@ function spellOut(stmt: Stmt): Stmt {
   };
 }
 
-export function lowerAccumulators(root: Stmt, target: TargetTraits): Stmt {
+export function keepPartialsInLanes(root: Stmt, target: TargetTraits): Stmt {
   const outermostFirst = (stmt: Stmt, machine: TargetTraits): Stmt => {
     const changed = stmt.kind === "loop" && !stmt.rare ? withPartials(stmt, machine) : stmt;
     return mapChildren(changed, (child) => outermostFirst(child, traitsInside(stmt, machine)));
   };
-  const merged = mapStatements(root, (stmt) => (stmt.kind === "block" ? block(mergeSums(stmt.body)) : stmt));
-  return mapStatements(outermostFirst(merged, target), spellOut);
+  return outermostFirst(root, target);
 }
+
+export const mergeUnrolledSums = (root: Stmt): Stmt =>
+  mapStatements(root, (stmt) => (stmt.kind === "block" ? block(mergeSums(stmt.body)) : stmt));
+
+export const spellOutCombiningStores = (root: Stmt): Stmt => mapStatements(root, spellOut);

@@ -158,7 +158,7 @@ export class Lanes {
       const position = cast(entries <= 256 ? "u8" : "u16", this.vector(fromLinear({ ...varying, constant: -first })));
       return gather(buffer, simplify(add(fromLinear(shared), first)), position, entries);
     }
-    if (buffer.memory !== "vtcm")
+    if (!buffer.indirect)
       this.fallBack(
         `${quoted(buffer.name)} is read at indices that are neither evenly spaced nor those of a small table`,
       );

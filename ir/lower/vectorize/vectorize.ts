@@ -1,23 +1,24 @@
 /** Replaces each vectorised loop by vector statements. What cannot be a vector runs lane by lane, with a note. */
 
 import { fromLinear, linearForm, partitionTerms } from "../../analysis/linear.ts";
-import { add, binary, index, isBinary, load, lt, mul, reduceLanes, shuffle, sub } from "../../build.ts";
+import { add, binary, index, isBinary, lt, mul, reduceLanes, shuffle, sub } from "../../build.ts";
 import { quoted } from "../../errors.ts";
-import type { Buffer, CombineOp, Expr } from "../../expr.ts";
+import type { CombineOp, Expr } from "../../expr.ts";
 import type { Note } from "../../program.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import {
+  buffersAllocated,
   expressionsOf,
   type If,
   type Loop,
+  mapAddresses,
   mapChildren,
   mapOwnExpressions,
   mapStatements,
   type Stmt,
   type Store,
-  statementsOf,
 } from "../../stmt.ts";
-import { nodesOf, rewriter, substituter } from "../../traverse.ts";
+import { nodesOf, substituter } from "../../traverse.ts";
 import { bitsOf, isInteger } from "../../types.ts";
 import { constantExtent } from "../loops/oversize.ts";
 import type { LoweringState, PassResult } from "../pass.ts";
@@ -25,22 +26,15 @@ import { type Address, type LaneLoop, Lanes, placesOf } from "./lanes.ts";
 
 /** Gives each lane its own copy of the buffers allocated inside a loop, interleaved so that lanes are neighbours. */
 function privatise(loop: Loop): Stmt {
-  const inner = new Set<Buffer>(
-    statementsOf(loop.body).flatMap((stmt) => (stmt.kind === "allocate" ? [stmt.buffer] : [])),
-  );
+  const inner = buffersAllocated(loop.body);
   if (inner.size === 0) return loop.body;
   const extent = constantExtent(loop);
-  const spread = (at: Expr): Expr => simplify(add(mul(at, extent), loop.variable));
-  const reads = rewriter(
-    (e) => (e.kind === "load" && inner.has(e.buffer) ? load(e.buffer, spread(e.args[0])) : e),
-    (e) => !e.readsData,
+  const spread = mapAddresses(loop.body, (buffer, at) =>
+    inner.has(buffer) ? simplify(add(mul(at, extent), loop.variable)) : at,
   );
-  return mapStatements(loop.body, (original) => {
-    const stmt = mapOwnExpressions(original, reads);
-    if (stmt.kind === "allocate") return { ...stmt, elements: simplify(mul(stmt.elements, extent)) };
-    if (stmt.kind !== "store" || !inner.has(stmt.buffer)) return stmt;
-    return { ...stmt, places: stmt.places.map((place) => ({ ...place, index: spread(place.index) })) };
-  });
+  return mapStatements(spread, (stmt) =>
+    stmt.kind === "allocate" ? { ...stmt, elements: simplify(mul(stmt.elements, extent)) } : stmt,
+  );
 }
 
 /** Combines the lanes that update one element. `members` lists them for each element, and all lists are as long. */
@@ -191,8 +185,8 @@ class Vectorizer {
       combine !== undefined &&
       lanes.loops.some(({ variable, reduces }) => reduces && at.freeVariables.has(variable)) &&
       addresses?.some(({ base }) => base !== addresses[0].base);
-    const scatters = buffer.memory === "vtcm" && combine === "add" && isInteger(buffer.type);
-    if (!addresses && scatters && [16, 32].includes(bitsOf(buffer.type))) {
+    const scatters = combine === "add" && isInteger(buffer.type);
+    if (!addresses && scatters && buffer.indirect?.scatterBits.includes(bitsOf(buffer.type))) {
       const [varying, shared] = partitionTerms(linearForm(at), (term) => lanes.varies(term));
       const [scattered, value] = [fromLinear(varying), stmt.value].map((e) => simplify(lanes.vector(e)));
       return { ...stmt, places: [{ index: fromLinear(shared), offsets: [0] }], scattered, value };

@@ -1,6 +1,7 @@
 import { compileHexagon, type HexagonCode } from "../../../backends/hexagon/compile.ts";
 import { offloadedRoutine, routineOf } from "../../../backends/hexagon/routine.ts";
-import { type Dsp, traitsOf } from "../../../backends/hexagon/versions.ts";
+import { traitsOf } from "../../../backends/hexagon/traits.ts";
+import type { Dsp } from "../../../backends/hexagon/versions.ts";
 import type { Offload } from "../../../backends/wasm/abi.ts";
 import { lower } from "../../../ir/lower/lower.ts";
 import type { Plan } from "../../../ir/plan.ts";

@@ -2,7 +2,8 @@
 
 import { countHexagonInstructions } from "../../../backends/hexagon/instruction-counts.ts";
 import { cyclesPerSecond } from "../../../backends/hexagon/machine.ts";
-import { type Dsp, modelName, traitsOf } from "../../../backends/hexagon/versions.ts";
+import { traitsOf } from "../../../backends/hexagon/traits.ts";
+import { type Dsp, modelName } from "../../../backends/hexagon/versions.ts";
 import type { Costs } from "../target.ts";
 
 export function hexagonCosts(dsp: Dsp): Costs {

@@ -1,8 +1,8 @@
-import { dspFor, traitsOf } from "../../../backends/hexagon/versions.ts";
+import { traitsOf } from "../../../backends/hexagon/traits.ts";
+import { dspFor } from "../../../backends/hexagon/versions.ts";
 import type { WasmModule, WasmOptions } from "../../../backends/wasm/abi.ts";
 import { lower } from "../../../ir/lower/lower.ts";
-import type { Plan } from "../../../ir/plan.ts";
-import { usesDevice } from "../../../ir/plan.ts";
+import { type Plan, usesDevice } from "../../../ir/plan.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { Stmt } from "../../../ir/stmt.ts";
 import { hasQuadDot, hasRelaxedSimd } from "../../runtime/features.ts";

@@ -1,7 +1,8 @@
 /** Selects the instructions that drive DMA and the matrix unit. */
+
+import { tileSide } from "../../../../ir/accelerator.ts";
 import * as b from "../../../../ir/build.ts";
 import type { Expr } from "../../../../ir/expr.ts";
-import { tileSide } from "../../../../ir/lower/tiles.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
 import type { Command } from "../../../../ir/stmt.ts";
 import { bytesOf } from "../../../vector/lanes.ts";

@@ -1,5 +1,6 @@
+import type { OnChip } from "../../../../ir/accelerator.ts";
 import { compilerBug } from "../../../../ir/errors.ts";
-import type { Buffer, Expr, OnChip } from "../../../../ir/expr.ts";
+import type { Buffer, Expr } from "../../../../ir/expr.ts";
 import { buffersWritten, type Stmt, statementsOf } from "../../../../ir/stmt.ts";
 import type { Type } from "../../../../ir/types.ts";
 import type { Named, Routine } from "../../routine.ts";

@@ -4,18 +4,17 @@ import { rangeOf } from "../../../../ir/analysis/range.ts";
 import * as b from "../../../../ir/build.ts";
 import type { Buffer, Expr, Gather } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
-import { gatherLines } from "../../../../ir/lower/on-chip.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
 import type { Store } from "../../../../ir/stmt.ts";
 import { bytesOf, unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { everywhere, type Footprint } from "../../schedule/code.ts";
+import { gatherLines } from "../../traits.ts";
 import { constantMask } from "../graph/constants.ts";
 import type { Graph, Scope, Value } from "../graph/graph.ts";
 import type { Location } from "../graph/memory.ts";
 import { addWord } from "../graph/words.ts";
-import type { Lanes } from "../lanes.ts";
-import { evenAndOdd, inOrder } from "../lanes.ts";
+import { evenAndOdd, inOrder, type Lanes } from "../lanes.ts";
 import type { Selector } from "../selector.ts";
 
 /** The memory that an instruction may reach, and each lane's offset in it. */

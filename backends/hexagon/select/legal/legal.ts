@@ -2,10 +2,9 @@
 
 import { rangeOf } from "../../../../ir/analysis/range.ts";
 import * as b from "../../../../ir/build.ts";
+import { isBeyondRegisters } from "../../../../ir/build.ts";
 import type { Binary, Expr } from "../../../../ir/expr.ts";
-import { isBeyondRegisters } from "../../../../ir/lower/on-chip.ts";
-import type { Rule } from "../../../../ir/simplify/rule.ts";
-import { operatorOf, rule } from "../../../../ir/simplify/rule.ts";
+import { operatorOf, type Rule, rule } from "../../../../ir/simplify/rule.ts";
 import { memoised, permanentMemo } from "../../../../ir/traverse.ts";
 import { bitsOf, integerType, isFloat, isSigned, type Type } from "../../../../ir/types.ts";
 import { isLogic, masksMoveAsBytes, selectOfMasks } from "../../../vector/expansions/booleans.ts";
@@ -25,8 +24,7 @@ import {
 import { reductionByHalving } from "../../../vector/expansions/reductions.ts";
 import { dotRules } from "../../../vector/idioms/dots.ts";
 import { isIntegerCast, withoutSignCasts } from "../../../vector/idioms/operands.ts";
-import type { Legalize } from "../../../vector/legalize.ts";
-import { legalizer, only } from "../../../vector/legalize.ts";
+import { type Legalize, legalizer, only } from "../../../vector/legalize.ts";
 import { type Dsp, firstWithFloats } from "../../versions.ts";
 import { lanesPerRegister } from "../lanes.ts";
 import { hvxDots } from "./dots.ts";

@@ -2,13 +2,11 @@
  * HVX float instructions, with IEEE 754 standing in for the qfloat formats. A qfloat is held here as the IEEE value with
  * its exponent rotated below its significand, so that code which forgets to convert one goes wrong as on a device.
  */
-import { halfBits, halfValue } from "../../../../ir/halves.ts";
+import { bitsOfFloat, floatValue, halfBits, halfValue } from "../../../../ir/halves.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { type Definition, isPair, type RegisterOperand } from "../../isa/definition.ts";
 import { vectorMemory, vectorWords } from "../registers.ts";
 
-const float = new Float32Array(1);
-const floatBits = new Int32Array(float.buffer);
 /** A destination may also be a source, so results wait here. */
 const results = new Int32Array(vectorBytes / 2);
 
@@ -19,14 +17,8 @@ const library = {
   resultHalves: new Uint16Array(results.buffer),
   halfBits,
   halfValue,
-  real(bits: number): number {
-    floatBits[0] = bits;
-    return float[0];
-  },
-  bits(value: number): number {
-    float[0] = value;
-    return floatBits[0];
-  },
+  real: floatValue,
+  bits: bitsOfFloat,
   turn: (word: number, count: number): number => (word << count) | (word >>> (32 - count)),
   turnHalf: (half: number, count: number): number => ((half << count) | (half >>> (16 - count))) & 0xffff,
 };

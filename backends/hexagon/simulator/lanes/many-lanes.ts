@@ -1,4 +1,5 @@
 /** A lane expression as WebAssembly SIMD, in lanes just wide enough to keep it exact. */
+import { consecutive } from "../../../../ir/lists.ts";
 import type { Element, LaneExpr, Operation } from "../../isa/lanes.ts";
 import { laneBits } from "../../isa/row.ts";
 import {
@@ -44,7 +45,7 @@ export const storeChunk = (offset: number): Code => atOffset(simd(0x0b), offset)
 export const chunkBytes = 16;
 /** A `v128` local for the index of a lookup. */
 export const indexLocal = firstSpareLocal + 2;
-const byteNumbers = Array.from({ length: chunkBytes }, (_, at) => at);
+const byteNumbers = consecutive(chunkBytes);
 
 function operator(name: string, bits: number, unsigned = false): Code {
   return simd(opcodes[name][Math.log2(bits / 8)] + (unsigned ? 1 : 0));

@@ -1,12 +1,11 @@
 /** The cost of Hexagon's DMA, matrix unit, gathers and scatters, and what `async` hides of it all. */
-import { constantValue, isBinary } from "../../ir/build.ts";
+import { constantValue, isBeyondRegisters, isBinary } from "../../ir/build.ts";
 import type { Buffer, Expr } from "../../ir/expr.ts";
-import { isBeyondRegisters } from "../../ir/lower/on-chip.ts";
 import { expressionsOf } from "../../ir/stmt.ts";
 import { nodesOf } from "../../ir/traverse.ts";
 import { bitsOf, bytesFor } from "../../ir/types.ts";
-import type { Body } from "./bodies.ts";
-import type { UnitRates } from "./machine.ts";
+import type { Body } from "../model/bodies.ts";
+import type { UnitRates } from "../model/machine.ts";
 
 /** Over a whole run. */
 export interface UnitWork {
@@ -59,7 +58,7 @@ function workOf({ func, ahead, commands, stores, runs, typical }: Body): UnitWor
     runs * items.reduce((sum, item) => sum + amount(item), 0);
   const transfers = commands.filter(({ op }) => op === "transfer");
   const gathers = total(nodesOf(stores.flatMap(expressionsOf)), gatherTurns);
-  const inPlace = total(stores, ({ buffer, value }) => (buffer.memory === "vtcm" ? gatherTurns(value) : 0));
+  const inPlace = total(stores, ({ buffer, value }) => (buffer.indirect ? gatherTurns(value) : 0));
   return {
     func,
     ahead,

@@ -1,13 +1,14 @@
 /** The directives for Hexagon's memories and units. They are checked last, when every Func has its place. */
-import { quoted } from "../ir/errors.ts";
-import { tileSide } from "../ir/lower/tiles.ts";
-import type { NpuPlacement } from "../ir/plan.ts";
-import { isSubByte } from "../ir/types.ts";
-import type { DraftFunc } from "./draft.ts";
+
+import { tileSide } from "../../ir/accelerator.ts";
+import { quoted } from "../../ir/errors.ts";
+import type { AcceleratorPlacement } from "../../ir/plan.ts";
+import { isSubByte } from "../../ir/types.ts";
+import type { DraftFunc } from "../draft.ts";
+import type { Placement } from "../placement.ts";
+import { refusal, removal, type Site } from "../refusal.ts";
+import { labelOf, type Workspace } from "../workspace.ts";
 import { matrixOperands } from "./matrix-product.ts";
-import type { Placement } from "./placement.ts";
-import { refusal, removal, type Site } from "./refusal.ts";
-import { labelOf, type Workspace } from "./workspace.ts";
 
 type Placements = Map<DraftFunc, Placement>;
 
@@ -29,7 +30,7 @@ function refuseLoopDirectives(func: DraftFunc, site: Site): void {
 function layOutInTiles(
   func: DraftFunc,
   [column, row]: number[],
-  tiles: NpuPlacement["tiles"],
+  tiles: AcceleratorPlacement["tiles"],
   placements: Placements,
   site: Site,
 ): void {
@@ -66,7 +67,7 @@ function placeProduct(workspace: Workspace, func: DraftFunc, placements: Placeme
   });
 }
 
-function checkedPlacement(func: DraftFunc, placement: Placement): NpuPlacement {
+function checkedPlacement(func: DraftFunc, placement: Placement): AcceleratorPlacement {
   const { storeIn, async, engine } = func;
   const kind = engine?.directive.kind;
   const memory = storeIn?.directive.memory ?? (engine && "vtcm");
@@ -87,7 +88,7 @@ function checkedPlacement(func: DraftFunc, placement: Placement): NpuPlacement {
   return { memory, async: async && true, engine: kind && (kind === "dma" ? "dma" : "matrix") };
 }
 
-export function placeOnNpu(workspace: Workspace, placements: Placements): void {
+export function placeOnAccelerator(workspace: Workspace, placements: Placements): void {
   for (const [func, placement] of placements) {
     if (func.storeIn ?? func.async ?? func.engine)
       placements.set(func, { ...placement, ...checkedPlacement(func, placement) });

@@ -1,15 +1,20 @@
-/** Divides a nest between the host and the DSP, which computes the Funcs that are marked `hexagon()`. */
+/** Divides a nest between the host and the machine that it offloads to. */
 
-import { quoted } from "../errors.ts";
-import type { Note, TargetTraits } from "../program.ts";
-import { mapChildren, nothing, type Stmt, statementsOf } from "../stmt.ts";
-import type { LoweringState, PassResult } from "./pass.ts";
+import type { OnChipMemory } from "../../accelerator.ts";
+import { quoted } from "../../errors.ts";
+import type { Note } from "../../program.ts";
+import { mapChildren, nothing, type Stmt, statementsOf } from "../../stmt.ts";
+import type { LoweringState, PassResult, TargetTraits } from "../pass.ts";
 
 const isOffloaded = (stmt: Stmt): boolean => stmt.kind === "produce" && stmt.device !== undefined;
 
 /** The machine that runs what `stmt` holds, when `around` runs `stmt`. */
 export const traitsInside = (stmt: Stmt, around: TargetTraits): TargetTraits =>
   (isOffloaded(stmt) && around.offload) || around;
+
+/** The on-chip memories that some part of a program may use. */
+export const memoriesOf = (target: TargetTraits): readonly OnChipMemory[] =>
+  target.memories ?? target.offload?.memories ?? [];
 
 /** Only one host thread calls the DSP, and only the DSP prefetches. */
 export function fitHostToOffloading({ body, target: host }: LoweringState): PassResult {

@@ -1,14 +1,13 @@
-/** Decides what Hexagon keeps in on-chip memory, what DMA fetches there, and what is computed ahead of its readers. */
-import type { OnChip } from "../../ir/expr.ts";
-import type { NpuTraits } from "../../ir/program.ts";
+/** Decides what is kept in on-chip memory, what DMA fetches there, and what is computed ahead of its readers. */
+import type { OnChipMemory } from "../../ir/accelerator.ts";
 import type { Directive } from "../../ir/schedule.ts";
 import { bytesFor, isSubByte } from "../../ir/types.ts";
+import type { Context } from "../search/context.ts";
+import type { Layout } from "../search/layout.ts";
+import { type Option, optionsAlong, type Path, type Placement } from "../search/sites.ts";
+import { volumeOf } from "../search/spans.ts";
+import { copying, type Node } from "../search/structure.ts";
 import { unusedName } from "../workspace.ts";
-import type { Context } from "./context.ts";
-import type { Layout } from "./layout.ts";
-import { type Option, optionsAlong, type Path, type Placement } from "./sites.ts";
-import { volumeOf } from "./spans.ts";
-import { copying, type Node } from "./structure.ts";
 
 /** One buffer is offered no more than this share of a memory, which leaves room for others. */
 const greatestShare = 0.5;
@@ -27,9 +26,9 @@ function mayRunAhead({ path, slides }: Placement): boolean {
   return site !== undefined && !site.parallel && !slides && site.visits > 2 * (path.at(-2)?.visits ?? 1);
 }
 
-function fits(npu: NpuTraits, memory: OnChip, node: Node, placement: Placement): boolean {
-  const copies = (isInParallel(placement) ? npu.threads : 1) * (mayRunAhead(placement) ? 2 : 1);
-  return copies * bytesOf(node, placement) <= greatestShare * npu.capacities[memory];
+function fits(memory: OnChipMemory, node: Node, placement: Placement): boolean {
+  const copies = (isInParallel(placement) ? memory.threads : 1) * (mayRunAhead(placement) ? 2 : 1);
+  return copies * bytesOf(node, placement) <= greatestShare * memory.bytes;
 }
 
 function decideAsync({ decider }: Context, node: Node, target: string, usual: boolean): Directive[] {
@@ -40,11 +39,11 @@ function decideAsync({ decider }: Context, node: Node, target: string, usual: bo
 /** For a Func that is computed in each run. */
 export function decideMemory(context: Context, node: Node, placement: Placement): Directive[] {
   const { target, style, decider, structure, roles } = context;
-  const { npu } = target.traits;
+  const { memories } = target.traits;
   const isIndexedByData = roles.isTable(node) || node.stages.some(({ scatters }) => scatters);
   const isInRegisters = placement.path.at(-1)?.atTile && !isIndexedByData;
-  if (!npu || style.memory === "cached" || node.output || isInRegisters) return [];
-  const options = [...(["vtcm", "l2"] as const).filter((memory) => fits(npu, memory, node, placement)), "" as const];
+  if (!memories || style.memory === "cached" || node.output || isInRegisters) return [];
+  const options = [...memories.filter((each) => fits(each, node, placement)).map(({ name }) => name), "" as const];
   const memory = decider.decide({ kind: "memory", func: node.name, usual: options[0], options });
   const hasThread = structure.workload.threads > 1 && mayRunAhead(placement) && !isInParallel(placement);
   return [
@@ -69,14 +68,14 @@ export interface Fetch {
   readonly name: string;
 }
 
-function decideSite(context: Context, npu: NpuTraits, { node, path }: Source): Option | undefined {
+function decideSite(context: Context, memory: OnChipMemory, { node, path }: Source): Option | undefined {
   const isTable = context.roles.isTable(node);
   const sites = optionsAlong(context, node, path).filter(
     (site) =>
       !site.slides &&
       site.redundancy <= toleratedRedundancy &&
       (isTable || bytesOf(node, site) >= leastTransfer) &&
-      fits(npu, "vtcm", node, site),
+      fits(memory, node, site),
   );
   const usual = sites.findLast((site) => bytesOf(node, site) >= ampleTransfer) ?? sites[0];
   const options = ["nowhere", ...sites.map(({ label }) => label)];
@@ -84,20 +83,20 @@ function decideSite(context: Context, npu: NpuTraits, { node, path }: Source): O
   return sites.find(({ label }) => label === chosen);
 }
 
-/** A copy in VTCM. Without DMA the thread makes it, which only the gathers from a table repay. */
+/** A copy in on-chip memory. Without DMA the thread makes it, which only the gathers from a table repay. */
 export function decideFetch(context: Context, source: Source): Fetch | undefined {
   const { node, layout, readers } = source;
-  const { npu, vectorBytes } = context.target.traits;
-  if (!npu || context.style.memory === "cached" || node.variables.length === 0 || isSubByte(node.type))
+  const { memories: [memory] = [], engines, vectorBytes } = context.target.traits;
+  if (!memory || context.style.memory === "cached" || node.variables.length === 0 || isSubByte(node.type))
     return undefined;
-  const byDma = npu.hasDma && layout.directives.every(({ kind }) => kind !== "blockStorage");
-  const site = byDma || context.roles.isTable(node) ? decideSite(context, npu, source) : undefined;
+  const byDma = engines?.includes("dma") && layout.directives.every(({ kind }) => kind !== "blockStorage");
+  const site = byDma || context.roles.isTable(node) ? decideSite(context, memory, source) : undefined;
   if (!site) return undefined;
   const name = unusedName(`${node.name}.fetched`, (each) => context.structure.has(each));
   const filling: Directive[] = byDma
     ? [{ kind: "dma", target: name }, ...(mayRunAhead(site) ? decideAsync(context, node, name, true) : [])]
     : [
-        { kind: "storeIn", target: name, memory: "vtcm" },
+        { kind: "storeIn", target: name, memory: memory.name },
         { kind: "vectorize", target: name, loop: node.variables[layout.innermost].name, width: vectorBytes },
       ];
   const placing = [...site.directives, ...layout.directives].map((each) => ({ ...each, target: name }));

@@ -3,13 +3,13 @@
  * makes a pipeline with a stage for each. The loop grows by as many iterations as the first stage is ahead.
  */
 
-import { rangeOf } from "../analysis/range.ts";
-import { add, le, load, lt, mod, mul, sub, variable } from "../build.ts";
-import { quoted, ScheduleError } from "../errors.ts";
-import type { Buffer, Expr } from "../expr.ts";
-import type { PlannedFunc } from "../plan.ts";
-import type { Note, TargetTraits } from "../program.ts";
-import { simplify } from "../simplify/simplify.ts";
+import { rangeOf } from "../../analysis/range.ts";
+import { add, le, lt, mod, mul, sub, variable } from "../../build.ts";
+import { quoted, ScheduleError } from "../../errors.ts";
+import type { Buffer, Expr } from "../../expr.ts";
+import type { PlannedFunc } from "../../plan.ts";
+import type { Note } from "../../program.ts";
+import { simplify } from "../../simplify/simplify.ts";
 import {
   type Allocate,
   block,
@@ -17,18 +17,18 @@ import {
   buffersWritten,
   command,
   type Loop,
+  mapAddresses,
   mapChildren,
   mapExpressions,
-  mapStatements,
   type Produce,
   type Stmt,
   when,
-} from "../stmt.ts";
-import { rewriter, substituter } from "../traverse.ts";
-import type { Signature } from "./bounds/signature.ts";
-import { traitsInside } from "./devices.ts";
-import type { LoweringState, PassResult } from "./pass.ts";
-import { roundedUp } from "./storage/layout.ts";
+} from "../../stmt.ts";
+import { substituter } from "../../traverse.ts";
+import { traitsInside } from "../accelerator/offload.ts";
+import type { Signature } from "../bounds/signature.ts";
+import type { LoweringState, PassResult, TargetTraits } from "../pass.ts";
+import { roundedUp } from "../storage/layout.ts";
 
 /** A producer that is computed in the loop, or the rest of its body. */
 interface Stage {
@@ -55,17 +55,8 @@ const allocating = (allocations: readonly Allocate[], body: Stmt): Stmt =>
   allocations.reduceRight((inner, allocation): Stmt => ({ ...allocation, body: inner }), body);
 
 /** Moves every access to some buffers by an amount for each. */
-function displaced(root: Stmt, amounts: ReadonlyMap<Buffer, Expr>): Stmt {
-  const moved = (buffer: Buffer, at: Expr): Expr => (amounts.has(buffer) ? add(at, amounts.get(buffer) as Expr) : at);
-  const reads = rewriter((e) => (e.kind === "load" ? load(e.buffer, moved(e.buffer, e.args[0]), e.offsets) : e));
-  return mapStatements(mapExpressions(root, reads), (stmt) => {
-    if (stmt.kind === "store") {
-      return { ...stmt, places: stmt.places.map((at) => ({ ...at, index: moved(stmt.buffer, at.index) })) };
-    }
-    if (stmt.kind !== "command") return stmt;
-    return { ...stmt, places: stmt.places.map((at) => ({ ...at, index: moved(at.buffer, at.index) })) };
-  });
-}
+const displaced = (root: Stmt, amounts: ReadonlyMap<Buffer, Expr>): Stmt =>
+  mapAddresses(root, (buffer, at) => (amounts.has(buffer) ? add(at, amounts.get(buffer) as Expr) : at));
 
 const onAnotherThread = (stmt: Stmt): Stmt =>
   mapChildren(stmt, (body) =>
@@ -96,7 +87,13 @@ function planRings(stages: readonly Stage[], allocations: readonly Allocate[], l
   return rings;
 }
 
-function pipelined(loop: Loop, stages: Stage[], allocations: Allocate[], signature: Signature, onDsp: boolean): Stmt {
+function pipelined(
+  loop: Loop,
+  stages: Stage[],
+  allocations: Allocate[],
+  signature: Signature,
+  hasThreads: boolean,
+): Stmt {
   const rings = planRings(stages, allocations, loop);
   const depth = Math.max(...stages.map(({ lead }) => lead));
   const turns = new Map<Buffer, Expr>();
@@ -111,7 +108,7 @@ function pipelined(loop: Loop, stages: Stage[], allocations: Allocate[], signatu
 
   const most = rangeOf(loop.variable).max + BigInt(depth);
   const counter = variable(loop.variable.name, "index", "loop", { min: 0n, max: most });
-  const isThread = ({ func }: Stage): boolean => onDsp && func?.async === true && func.engine !== "dma";
+  const isThread = ({ func }: Stage): boolean => hasThreads && func?.async === true && func.engine !== "dma";
   const steps = stages.map((stage) => {
     const own = sub(counter, depth - stage.lead);
     const body = mapExpressions(displaced(stage.stmt, turns), substituter(new Map([[loop.variable, own]])));
@@ -144,11 +141,11 @@ export function runAhead({ body, plan, signature, target }: LoweringState): Pass
     const ahead = stages.flatMap(({ func }) => (func?.async ? func.definition.name : []));
     if (ahead.length === 0) return stmt;
     if (style !== "serial") throw misplaced(ahead[0], `is async, but ${level} is ${style}`, "computeAt a serial loop");
-    for (const func of machine.npu ? [] : ahead) {
+    for (const func of machine.asyncThreads ? [] : ahead) {
       const message = `${quoted(func)} runs ahead in ${level}, but on the same thread: only Hexagon gives it another.`;
       notes.push({ kind: "serial-async", func, message });
     }
-    return pipelined(stmt, stages, allocations, signature, machine.npu !== undefined);
+    return pipelined(stmt, stages, allocations, signature, machine.asyncThreads === true);
   };
   return { body: visit(body, target), notes };
 }

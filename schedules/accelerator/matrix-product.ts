@@ -1,6 +1,6 @@
 /** Recognises the one form of Func that the matrix unit computes. */
-import { constantValue, domainsOf, isBinary } from "../ir/build.ts";
-import type { Call, Expr, Variable } from "../ir/expr.ts";
+import { constantValue, domainsOf, isBinary } from "../../ir/build.ts";
+import type { Call, Expr, Variable } from "../../ir/expr.ts";
 
 /** A matrix that is multiplied, with the dimensions that are its tiles' columns and rows. */
 export interface MatrixOperand {

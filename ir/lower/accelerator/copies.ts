@@ -1,14 +1,14 @@
 /** Recognises the loops of a Func as a copy of runs of consecutive elements. */
 
-import { difference, fromLinear } from "../analysis/linear.ts";
-import { add, index, mul } from "../build.ts";
-import { quoted, ScheduleError } from "../errors.ts";
-import type { Expr, Variable } from "../expr.ts";
-import type { Plan, PlannedFunc } from "../plan.ts";
-import { simplify } from "../simplify/simplify.ts";
-import { type Command, type Loop, type Produce, statementsOf } from "../stmt.ts";
-import { substitute, usesAny } from "../traverse.ts";
-import type { LoweringState } from "./pass.ts";
+import { difference, fromLinear } from "../../analysis/linear.ts";
+import { add, index, mul } from "../../build.ts";
+import { quoted, ScheduleError } from "../../errors.ts";
+import type { Expr, Variable } from "../../expr.ts";
+import type { Plan, PlannedFunc } from "../../plan.ts";
+import { simplify } from "../../simplify/simplify.ts";
+import { type Command, type Loop, type Produce, statementsOf } from "../../stmt.ts";
+import { substitute, usesAny } from "../../traverse.ts";
+import type { LoweringState } from "../pass.ts";
 
 /** A loop, and how far each iteration moves in the destination and in the source, if that is always the same. */
 export interface Axis {

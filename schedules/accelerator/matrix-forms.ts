@@ -1,11 +1,13 @@
 /** The forms in which the matrix unit can compute a product, each as all the directives that it then needs. */
-import { tileSide } from "../../ir/lower/tiles.ts";
+
+import { tileSide } from "../../ir/accelerator.ts";
+import type { TargetTraits } from "../../ir/lower/pass.ts";
 import type { Directive } from "../../ir/schedule.ts";
-import { type MatrixOperand, matrixOperands } from "../matrix-product.ts";
 import type { RewrittenForm } from "../rewrites/forms.ts";
+import { type Box, lengthOf } from "../search/spans.ts";
+import { copying, type Node, type Structure } from "../search/structure.ts";
 import { unusedName } from "../workspace.ts";
-import { type Box, lengthOf } from "./spans.ts";
-import { copying, type Node, type Structure } from "./structure.ts";
+import { type MatrixOperand, matrixOperands } from "./matrix-product.ts";
 
 /** The usual one first. */
 const stripWidths = [128, 256, 64, 512, 32];
@@ -102,7 +104,9 @@ class Product {
 }
 
 /** None unless the Func is a product that the unit takes. An output has no reader in whose loops strips could go. */
-export function matrixForms(structure: Structure, node: Node, capacity: number): RewrittenForm[] {
+export function matrixForms(structure: Structure, node: Node, { memories }: TargetTraits): RewrittenForm[] {
+  const capacity = memories?.[0].bytes;
+  if (!capacity) return [];
   const func = structure.pipeline.funcs.find(({ name }) => name === node.name);
   const operands = func && matrixOperands(func.variables, [{ value: func.body }, ...func.updates]);
   if (!operands || "why" in operands) return [];

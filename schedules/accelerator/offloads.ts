@@ -4,7 +4,7 @@ import type { Plan, PlannedFunc } from "../../ir/plan.ts";
 import type { Directive, Schedule } from "../../ir/schedule.ts";
 import { estimate } from "../model/estimate.ts";
 import { resolve } from "../resolve.ts";
-import { type Problem, runsAt } from "./problem.ts";
+import { type Problem, runsAt } from "../search/problem.ts";
 
 /** A move must save more than this share. */
 const leastGain = 0.01;

@@ -1,18 +1,17 @@
-/** Computes a product of `f16` matrices on the matrix unit, a tile of results at a time. */
-import { add, boolean, div, domainsOf, eq, index, lt, max, min, mod, mul, sub, variable } from "../build.ts";
-import { compilerBug, quoted } from "../errors.ts";
-import type { Expr, Reduce } from "../expr.ts";
-import { simplify } from "../simplify/simplify.ts";
-import { type Command, type Stmt, when } from "../stmt.ts";
-import { nodesOf, substituter } from "../traverse.ts";
-import { allOf, type Checks } from "./bounds/checks.ts";
-import type { Box } from "./bounds/footprint.ts";
-import type { StoredFunc } from "./bounds/stages.ts";
-import type { NestLoop } from "./nest/loop-plan.ts";
-import { wrap } from "./nest/wrap.ts";
-import { flatIndex, isMultipleOf, type Layout } from "./storage/layout.ts";
-
-export const tileSide = 32;
+/** The loops of a product that the matrix engine computes, a tile of results at a time. */
+import { tileSide } from "../../accelerator.ts";
+import { add, boolean, div, domainsOf, eq, index, lt, max, min, mod, mul, sub, variable } from "../../build.ts";
+import { compilerBug, quoted } from "../../errors.ts";
+import type { Expr, Reduce } from "../../expr.ts";
+import { simplify } from "../../simplify/simplify.ts";
+import { type Command, type Stmt, when } from "../../stmt.ts";
+import { nodesOf, substituter } from "../../traverse.ts";
+import { allOf, type Checks } from "../bounds/checks.ts";
+import type { Box } from "../bounds/footprint.ts";
+import type { StoredFunc } from "../bounds/stages.ts";
+import { flatIndex, isMultipleOf, type Layout } from "../storage/layout.ts";
+import type { NestLoop } from "./loop-plan.ts";
+import { wrap } from "./wrap.ts";
 
 /** The loop along one dimension, and the first and last coordinates that an iteration covers. */
 function stepsAlong(name: string, { low, high }: Box[number], size: number) {
