@@ -4,9 +4,11 @@ import type { DspChoice } from "../../backends/hexagon/versions.ts";
 import { InputError, quoted } from "../../ir/errors.ts";
 import { printSchedule } from "../schedule/schedule.ts";
 import { duration } from "../support/describe.ts";
+import { targetFor } from "../targets/lookup.ts";
+import { defaultTarget } from "../targets/registry.ts";
 import { autotune } from "../tuning/autotune.ts";
 import type { AutotuneOptions, TuningProgress } from "../tuning/options.ts";
-import { machineProfile } from "../tuning/profile.ts";
+import { measuredProfile } from "../tuning/profile.ts";
 import { type Milestone, tuningPage } from "../tuning/report.ts";
 import { ranked } from "../tuning/results.ts";
 import { cornerFlag, dspFlag, number, targetFlag, vectorFloatsFlag } from "./flags.ts";
@@ -58,7 +60,10 @@ async function tune(
       `${quoted(path)} must export \`inputs\` and \`extents\` to be tuned on.`,
     );
   }
-  if (recalibrate) await machineProfile({ refresh: true });
+  if (recalibrate) {
+    const target = await targetFor(given, "pricing");
+    await measuredProfile(target.pricing.modelledSeconds ? defaultTarget : target, given, true);
+  }
   const options = { ...example, schedule, ...given };
   const [draw, stop] = [progressBar(), new AbortController()];
   const history: Milestone[] = [];
