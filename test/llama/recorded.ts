@@ -23,7 +23,7 @@ export const pieceCases = [
 export const wordCases = [
   ["deepseek-llm", "I|'|LL| payNow| |12345|!| |\n|\n| x|  "],
   ["deepseek-llm", "na|ï|ve| Я| |日本語|。| 𐐀|ªא|²3|\r|\n|a|_[|b| |‘|c"],
-  ...["falcon-h1", "lfm2", "chatglm-bpe"].map((pre) => [pre, "I|'LL| payNow| |123|45"]),
+  ...["falcon-h1", "lfm2", "pixtral", "chatglm-bpe"].map((pre) => [pre, "I|'LL| payNow| |123|45"]),
   ...["kormo", "hunyuan", "solar-open"].map((pre) => [pre, "I|'LL| payNow| |1|2"]),
   ...["gigachat", "a.x-4.0", "jais", "exaone4"].map((pre) => [pre, "I|'|LL| payNow| 12345"]),
   ...["kanana2", "minimax-m2"].map((pre) => [pre, "I'LL| pay|Now| |123|45"]),

@@ -26,8 +26,6 @@ describe("as llama-tokenize", () => {
 });
 
 describe("as llama.cpp's source after build 9222", () => {
-  test("pixtral cuts words as tekken does", () => expectWords(["pixtral", "I|'LL| pay|Now| |1|2|!/|x"]));
-
   test('the scheme "first" adds no space after a special token, or before a space', async () => {
     const metadata = { "tokenizer.ggml.metaspace.prepend_scheme": value.string("first") };
     const tokenizer = await tokenizerOf(piecesFile(metadata, []));

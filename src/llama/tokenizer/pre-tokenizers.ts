@@ -56,7 +56,7 @@ const deepseekLlm = [
 
 const families: readonly (readonly [names: string, way: PreTokenizer])[] = [
   [
-    "llama-bpe llama3 llama-v3 falcon3 falcon-h1 midm-2.0 lfm2",
+    "llama-bpe llama3 llama-v3 falcon3 falcon-h1 midm-2.0 lfm2 pixtral",
     { patterns: [gpt4(3)], wholeWords: true, addsStart: true },
   ],
   ["minicpm5", { patterns: [raw`\p{N}{1,3}`, gpt4(3)], wholeWords: true }],
@@ -64,8 +64,7 @@ const families: readonly (readonly [names: string, way: PreTokenizer])[] = [
   ["qwen2 deepseek-r1-qwen stablelm2 megrez kormo hunyuan solar-open", { patterns: [gpt4(1)] }],
   ["gpt-2 phi-2 mpt olmo trillion granite-docling mellum gigachat a.x-4.0 jais exaone4", { patterns: [gpt2] }],
   ["smollm starcoder refact command-r codeshell exaone minerva-7b", { patterns: [raw`\p{N}`, gpt2] }],
-  // Build 9222 of llama.cpp cuts "pixtral" as "llama-bpe". Later ones have corrected that.
-  ["tekken pixtral", { patterns: [cased(1)], wholeWords: true, addsStart: true }],
+  ["tekken", { patterns: [cased(1)], wholeWords: true, addsStart: true }],
   ["gpt-4o llama4 kanana2 minimax-m2", { patterns: [cased(3, `(?:${contraction})?`)] }],
   ["deepseek-coder", { patterns: [raw`[\r\n]`, raw`\s?\p{L}+`, raw`\s?\p{P}+`, ideographs, raw`\p{N}`] }],
   ["deepseek-llm", { patterns: deepseekLlm }],
