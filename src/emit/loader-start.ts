@@ -1,8 +1,8 @@
 /** The parts of a loader that fetch the module, choose its variant and start its workers. */
 import { maximumPages } from "../../backends/wasm/abi.ts";
-import { board } from "../../backends/wasm/standalone/board.ts";
+import { queue } from "../../backends/wasm/standalone/work-queue.ts";
 import { maximaToTry } from "../runtime/heap.ts";
-import { threadLimit } from "../runtime/threads/board.ts";
+import { threadLimit } from "../runtime/threads/work-queue.ts";
 
 /** For a module with no parallel loop. */
 export const startSource = `async function start(bytes) {
@@ -51,11 +51,11 @@ async function start(bytes, patch, wanted) {
   const { module, instance } = await WebAssembly.instantiate(patched(bytes, patch), imports);
   const words = new Int32Array(memory.buffer);
   const stop = () => {
-    Atomics.store(words, ${board.stop / 4}, 1);
-    Atomics.add(words, ${board.turn / 4}, 2);
-    Atomics.notify(words, ${board.turn / 4});
+    Atomics.store(words, ${queue.stop / 4}, 1);
+    Atomics.add(words, ${queue.turn / 4}, 2);
+    Atomics.notify(words, ${queue.turn / 4});
   };
-  words[${board.threads / 4}] = threads;
+  words[${queue.threads / 4}] = threads;
   try {
     await Promise.all(Array.from({ length: threads - 1 }, (_, i) => startHelper({ module, imports, thread: i + 1 })));
     return { exports: instance.exports, memory, limit, threads, notes: [], stop };

@@ -1,7 +1,7 @@
 /** Checks the options that all targets have in common, and those that each adds. */
 
 import type { CompileOptions } from "../runtime/options.ts";
-import { threadLimit } from "../runtime/threads/board.ts";
+import { threadLimit } from "../runtime/threads/work-queue.ts";
 import { badOption, checkOptionNames, listed } from "../support/describe.ts";
 import { type TargetChoice, targetNamed, targetsThat } from "./lookup.ts";
 import type { MachineOptions } from "./registry.ts";

@@ -11,7 +11,7 @@ import type { Member } from "../../abi/struct.ts";
 import { frameBuffers, maximumPages, reservedBytes, slotBytes, type WasmModule } from "../abi.ts";
 import { compileWasm } from "../compile.ts";
 import type { Linkage } from "../encode/module.ts";
-import { board, serialLoops, sharedLoops } from "./board.ts";
+import { queue, serialLoops, sharedLoops } from "./work-queue.ts";
 
 export interface Variant {
   /** It then imports a shared memory, and exports `help` for its workers. */
@@ -64,11 +64,11 @@ export class Standalone {
       profiled: false,
     };
     const module = await compileWasm(this.program, options, this.linkage(variant));
-    if (board.frame + module.frameBytes <= reservedBytes) return module;
+    if (queue.frame + module.frameBytes <= reservedBytes) return module;
     throw new InputError(
       "too-many-inputs",
       `${quoted(this.entry.name)} has ${this.program.inputs.length} Inputs, whose sizes and addresses pass the ` +
-        `${reservedBytes - board.frame} bytes that an emitted module has for them. Join some into one tensor.`,
+        `${reservedBytes - queue.frame} bytes that an emitted module has for them. Join some into one tensor.`,
     );
   }
 
@@ -78,7 +78,7 @@ export class Standalone {
     const values = new Map<Variable | Buffer, string>([
       ...entry.arguments.map(({ variable, member }) => [variable, loadOf(variable.type, member)] as const),
       ...entry.buffers.map(({ buffer, member }) => [buffer, loadOf("u32", member)] as const),
-      [this.threads, threads ? `(i32.load (i32.const ${board.threads}))` : "(i32.const 1)"],
+      [this.threads, threads ? `(i32.load (i32.const ${queue.threads}))` : "(i32.const 1)"],
       [this.memoryEnd, memoryBytes],
       [this.computes, "(local.get $computes)"],
       [this.answers, `(i32.const ${answersAddress})`],
@@ -86,7 +86,7 @@ export class Standalone {
     const slots = [...program.arguments.map(({ variable }) => variable), ...frameBuffers(program)];
     return [...slots.map((slot) => values.get(slot) as string), loadOf("u32", entry.struct.scratch)].map(
       (value, slot) =>
-        `(${value.slice(1, 4) === "i64" ? "i64" : "i32"}.store (i32.const ${board.frame + slot * slotBytes}) ${value})`,
+        `(${value.slice(1, 4) === "i64" ? "i64" : "i32"}.store (i32.const ${queue.frame + slot * slotBytes}) ${value})`,
     );
   }
 
@@ -98,7 +98,7 @@ export class Standalone {
    (i64.gt_u (i64.add (i64.extend_i32_u (local.get $args)) (i64.const ${struct.bytes})) ${memoryBytes}))
   (then (return)))
  ${this.frameStores(variant).join("\n ")}
- (call $run (i32.const ${board.frame})))`;
+ (call $run (i32.const ${queue.frame})))`;
     const exported = (suffix: string, computes: number, answer: number): string =>
       `(func (export "${name}${suffix}") (param $args i32) (result i32)
  (call $enter (local.get $args) (i32.const ${computes})) (i32.load (i32.const ${answersAddress + 4 * answer})))`;

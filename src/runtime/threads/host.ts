@@ -1,6 +1,6 @@
 /** Workers in Node and in browsers, behind one interface. */
 import { builtIn, inNode } from "../node.ts";
-import { threadLimit } from "./board.ts";
+import { threadLimit } from "./work-queue.ts";
 
 /** A worker's side of its connection. */
 export interface WorkerPort<In, Out> {

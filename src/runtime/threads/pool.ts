@@ -1,20 +1,20 @@
 /** The one pool of workers: helpers for parallel loops, and a runner that leads asynchronous runs. */
 import { heap } from "../heap.ts";
 import {
-  boardLayout as at,
-  type Board,
+  queueLayout as at,
+  type WorkQueue,
   callerLane,
   type ModuleExports,
-  openBoard,
+  openQueue,
   runnerLane,
   type SharedModule,
   threadLimit,
-} from "./board.ts";
+} from "./work-queue.ts";
 import { Connection } from "./connection.ts";
 import { type Host, host, maySleep } from "./host.ts";
 import { type Order, type Reply, serve } from "./worker.ts";
 
-const workerMain = (): string => `(${serve})(port, ${JSON.stringify(at)}, ${openBoard})`;
+const workerMain = (): string => `(${serve})(port, ${JSON.stringify(at)}, ${openQueue})`;
 
 const lineOf = (thread: number): number => at.firstHelper + thread * at.line;
 
@@ -26,7 +26,7 @@ interface Runner {
 export class Pool {
   readonly #host: Host;
   readonly #words: Int32Array;
-  readonly #board: Board;
+  readonly #queue: WorkQueue;
   readonly #modules = new Set<SharedModule>();
   /** By thread number, so the first place is empty. */
   readonly #helpers: (Connection<Order> | undefined)[] = [];
@@ -39,11 +39,11 @@ export class Pool {
     this.#host = host;
     this.#words = new Int32Array(shared ? new SharedArrayBuffer(at.words * 4) : new ArrayBuffer(0));
     const seat = { words: this.#words, memory, lane: callerLane, maySleep: maySleep() };
-    this.#board = openBoard(at, seat, () => this.#noticeDeaths());
+    this.#queue = openQueue(at, seat, () => this.#noticeDeaths());
   }
 
   instantiate(shared: SharedModule, offload?: (position: number) => void): ModuleExports {
-    return this.#board.instantiate(shared, offload);
+    return this.#queue.instantiate(shared, offload);
   }
 
   /** Gives a module to its helpers, which cannot take it later while `run` blocks. Resolves to each one's reply. */
@@ -83,8 +83,8 @@ export class Pool {
     const reply = await (this.#runner as Runner).connection.ask({ kind: "run", id, frame });
     if (reply !== null) {
       // A runner that died has left its loop open, with helpers still at work in the job's memory.
-      this.#board.fail(runnerLane, reply);
-      this.#board.close(runnerLane, threadLimit);
+      this.#queue.fail(runnerLane, reply);
+      this.#queue.close(runnerLane, threadLimit);
     }
     this.#runsInFlight--;
     return reply;
@@ -92,7 +92,7 @@ export class Pool {
 
   /** Nothing waits for the new helpers: each joins in once it has its modules. */
   replaceLostHelpers(): void {
-    // A leader in flight has yet to see from the board that its helper died.
+    // A leader in flight has yet to see from the work queue that its helper died.
     if (!this.#lostHelper || this.#runsInFlight > 0) return;
     this.#lostHelper = false;
     for (const [thread, helper] of this.#helpers.entries()) {
@@ -125,7 +125,7 @@ export class Pool {
 
   #announceMail(thread: number): void {
     Atomics.add(this.#words, lineOf(thread) + at.mail, 1);
-    this.#board.wake(thread);
+    this.#queue.wake(thread);
   }
 
   #noticeDeaths(): void {

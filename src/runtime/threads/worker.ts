@@ -1,5 +1,5 @@
 /** What runs inside a pool worker. */
-import type { Board, BoardLayout, ModuleExports, openBoard, Seat, SharedModule } from "./board.ts";
+import type { WorkQueue, QueueLayout, ModuleExports, openQueue, Seat, SharedModule } from "./work-queue.ts";
 import type { WorkerPort } from "./host.ts";
 
 export type Order =
@@ -12,11 +12,11 @@ export type Order =
 /** Each order gets one reply, in order: why it failed, or null. */
 export type Reply = string | null;
 
-/** Workers get this function as text, under the same rules as `openBoard`. */
-export function serve(port: WorkerPort<Order, Reply>, at: BoardLayout, open: typeof openBoard): void {
+/** Workers get this function as text, under the same rules as `openQueue`. */
+export function serve(port: WorkerPort<Order, Reply>, at: QueueLayout, open: typeof openQueue): void {
   const modules = new Map<number, ModuleExports>();
   const turnsSeen = new Int32Array(at.lanes);
-  let board: Board;
+  let queue: WorkQueue;
   let words: Int32Array;
   let thread = 0;
   let line = 0;
@@ -26,12 +26,12 @@ export function serve(port: WorkerPort<Order, Reply>, at: BoardLayout, open: typ
   const worker = {
     obey(order: Order): void {
       if (order.kind === "start") {
-        board = open(at, order.seat);
+        queue = open(at, order.seat);
         words = order.seat.words;
         thread = order.thread;
         line = at.firstHelper + thread * at.line;
         spin = order.spins ? at.helperSpin : 0;
-      } else if (order.kind === "load") modules.set(order.shared.id, board.instantiate(order.shared));
+      } else if (order.kind === "load") modules.set(order.shared.id, queue.instantiate(order.shared));
       else if (order.kind === "drop") modules.delete(order.id);
       else (modules.get(order.id) as ModuleExports).run(order.frame);
     },
@@ -51,7 +51,7 @@ export function serve(port: WorkerPort<Order, Reply>, at: BoardLayout, open: typ
         Atomics.store(words, line + at.busy, lane + 1);
         // From here the leader waits, if the loop is still the one that was seen.
         const exports = modules.get(words[base + at.module]);
-        if (exports && Atomics.load(words, base + at.turn) === turn) board.work(lane, exports, thread);
+        if (exports && Atomics.load(words, base + at.turn) === turn) queue.work(lane, exports, thread);
         Atomics.store(words, line + at.busy, 0);
         if (Atomics.load(words, base + at.leaderAsleep) !== 0) Atomics.notify(words, line + at.busy);
       }

@@ -3,7 +3,7 @@ import { BitloomError } from "../../../ir/errors.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { Executor, Job, KernelNote } from "../../runtime/executor.ts";
 import { Block, heap } from "../../runtime/heap.ts";
-import type { ModuleExports, SharedModule } from "../../runtime/threads/board.ts";
+import type { ModuleExports, SharedModule } from "../../runtime/threads/work-queue.ts";
 import { type Pool, pool } from "../../runtime/threads/pool.ts";
 import { type Sampler, sampler } from "../../runtime/threads/sampler.ts";
 import { listed, reasonOf } from "../../support/describe.ts";

@@ -1,5 +1,5 @@
 /**
- * The board: shared memory on which threads divide parallel loops among themselves.
+ * The work queue: shared memory on which threads divide parallel loops among themselves.
  *
  * A leader (the calling thread, or the worker behind `runAsync`) posts a loop in its own lane, cut into one share for
  * each thread. Each thread takes shrinking chunks of its own share, which keeps its cache warm from run to run, and then
@@ -15,7 +15,7 @@ const line = 32;
 const failureText = 256;
 const laneWords = line + failureText + threadLimit * line;
 
-export const boardLayout = {
+export const queueLayout = {
   line,
   lanes: 2,
   laneWords,
@@ -47,7 +47,7 @@ export const boardLayout = {
   lifeCheck: 25,
 } as const;
 
-export type BoardLayout = typeof boardLayout;
+export type QueueLayout = typeof queueLayout;
 
 export const callerLane = 0;
 export const runnerLane = 1;
@@ -74,7 +74,7 @@ export interface Seat {
   readonly maySleep: boolean;
 }
 
-export interface Board {
+export interface WorkQueue {
   /** Only the calling thread can reach the DSP, so a worker has no `offload`. */
   instantiate(shared: SharedModule, offload?: (position: number) => void): ModuleExports;
   lead(shared: SharedModule, exports: ModuleExports, task: number, frame: number, begin: number, end: number): void;
@@ -91,14 +91,14 @@ export interface Board {
  * Workers get this function as text, so it may use nothing outside itself. Its inner functions are methods, because
  * bundlers that keep names wrap every other kind in a call to a helper of their own.
  */
-export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void): Board {
+export function openQueue(at: QueueLayout, seat: Seat, noticeDeaths?: () => void): WorkQueue {
   const { words } = seat;
-  const board: Board = {
+  const queue: WorkQueue = {
     instantiate(shared, offload) {
       const env = {
         memory: seat.memory,
         parallel(task: number, frame: number, begin: number, end: number): void {
-          if (end - begin > 1 && shared.threads > 1) board.lead(shared, exports, task, frame, begin, end);
+          if (end - begin > 1 && shared.threads > 1) queue.lead(shared, exports, task, frame, begin, end);
           else if (end > begin) exports.task(task, frame, begin, end, 0);
         },
         offload(position: number): void {
@@ -127,10 +127,10 @@ export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void
       }
       Atomics.add(words, base + at.turn, 1);
       try {
-        for (let thread = 1; thread < shares; thread++) board.wake(thread);
-        board.work(seat.lane, exports, 0);
+        for (let thread = 1; thread < shares; thread++) queue.wake(thread);
+        queue.work(seat.lane, exports, 0);
       } finally {
-        board.close(seat.lane, shares);
+        queue.close(seat.lane, shares);
       }
       if (Atomics.load(words, base + at.failed) === 0) return;
       const text = base + at.failureText;
@@ -154,7 +154,7 @@ export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void
           }
         }
       } catch (error) {
-        board.fail(lane, error instanceof Error ? error.message : String(error));
+        queue.fail(lane, error instanceof Error ? error.message : String(error));
       }
     },
 
@@ -163,7 +163,7 @@ export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void
       if (Atomics.load(words, turn) & 1) Atomics.add(words, turn, 1);
       for (let thread = 1; thread < threads; thread++) {
         const busy = at.firstHelper + thread * at.line + at.busy;
-        if (Atomics.load(words, busy) === lane + 1) board.awaitHelper(lane, thread);
+        if (Atomics.load(words, busy) === lane + 1) queue.awaitHelper(lane, thread);
       }
     },
 
@@ -176,7 +176,7 @@ export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void
         patience ||= performance.now() + at.leaderSpin;
         if (performance.now() < patience) continue;
         if (Atomics.load(words, helper + at.dead) !== 0) {
-          board.fail(lane, "a worker died");
+          queue.fail(lane, "a worker died");
           Atomics.store(words, helper + at.busy, 0);
         } else if (seat.maySleep) {
           Atomics.store(words, leaderAsleep, 1);
@@ -199,5 +199,5 @@ export function openBoard(at: BoardLayout, seat: Seat, noticeDeaths?: () => void
       words[base + at.failureLength] = length;
     },
   };
-  return board;
+  return queue;
 }

@@ -6,7 +6,7 @@
  */
 
 /** Addresses of `i32`s. Those that threads write at the same time have a cache line each. */
-export const board = {
+export const queue = {
   turn: 128,
   claimed: 256,
   busy: 384,
@@ -23,9 +23,9 @@ export const board = {
 /** About half a millisecond, which spans the JavaScript between two calls. */
 const spinsBeforeSleep = 1 << 20;
 
-const at = (word: keyof typeof board): string => `(i32.const ${board[word]})`;
-const get = (word: keyof typeof board): string => `(i32.atomic.load ${at(word)})`;
-const add = (word: keyof typeof board, amount: number): string =>
+const at = (word: keyof typeof queue): string => `(i32.const ${queue[word]})`;
+const get = (word: keyof typeof queue): string => `(i32.atomic.load ${at(word)})`;
+const add = (word: keyof typeof queue, amount: number): string =>
   `(drop (i32.atomic.rmw.add ${at(word)} (i32.const ${amount})))`;
 
 const parallel = "(func $parallel (param $task i32) (param $frame i32) (param $begin i32) (param $end i32)";
