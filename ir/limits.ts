@@ -1,9 +1,13 @@
+/** These two have names of their own, so that an emitted loader does not carry the whole table. */
+export const coordinateLimit = 2 ** 30;
+export const elementLimit = 2 ** 31 - 1;
+
 /** Every stated limit of size and nesting. Past one, the refusal is quick and names it. */
 export const limits = {
   /** Extents, and the coordinates at which a Func is computed, stay within plus or minus this. */
-  coordinate: 2 ** 30,
+  coordinate: coordinateLimit,
   /** Elements in one buffer, so that a flat index fits 32 bits. */
-  bufferElements: 2 ** 31 - 1,
+  bufferElements: elementLimit,
   /** Bytes that one run may allocate for its Funcs. */
   scratchBytes: 2 ** 31 - 1,
   rank: 12,

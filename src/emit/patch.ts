@@ -4,7 +4,7 @@ export interface Patches {
   /** These two apply to the plain module. */
   readonly threads: string | undefined;
   readonly relaxed: string | undefined;
-  /** This one applies to the relaxed module. */
+  /** This one applies to the threaded module. */
   readonly relaxedThreads: string | undefined;
 }
 
@@ -59,14 +59,19 @@ export function patchBetween(source: Uint8Array, target: Uint8Array): string {
   return btoa(patch.map((byte) => String.fromCharCode(byte)).join(""));
 }
 
-/** The loader's half. */
-export const patchSource = `function patched(source, text) {
-  const patch = atob(text), bytes = [];
+/** Undoes `patchBetween`. */
+export function patched(source: Uint8Array, text: string): Uint8Array<ArrayBuffer> {
+  const patch = atob(text);
+  const bytes: number[] = [];
   let at = 0;
-  const number = (byte = patch.charCodeAt(at++)) => (byte < 128 ? byte : byte - 128 + 128 * number());
+  const number = (byte = patch.charCodeAt(at++)): number => (byte < 128 ? byte : byte - 128 + 128 * number());
   while (at < patch.length) {
     for (let count = number(); count > 0; count--) bytes.push(patch.charCodeAt(at++));
     for (let from = number(), count = number(); count > 0; count--) bytes.push(source[from++]);
   }
   return Uint8Array.from(bytes);
-}`;
+}
+
+/** The loader checks it, since a module from another build would give wrong results without a word. */
+export const checksumOf = (bytes: Uint8Array): number =>
+  bytes.reduce((sum, byte) => (Math.imul(sum, 33) + byte) >>> 0, 0);

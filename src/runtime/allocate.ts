@@ -31,7 +31,11 @@ export function allocate<T extends ElementType>(type: T, extents: readonly numbe
   const shape = checkedExtents({ label: "The tensor to allocate", rank }, extents);
   const format = formatOf(type);
   const { untouched } = heap();
-  const block = new Block(bytesOf(format, denseLayout(shape).elements), `allocate(${type}, ${bracketed(shape)})`);
+  const block = new Block(
+    bytesOf(format, denseLayout(shape).elements),
+    `allocate(${type}, ${bracketed(shape)})`,
+    heap(),
+  );
   // Filling fresh memory would make this one thread take all of its page faults. Shared memory fills an element at a time.
   const used = Math.max(0, Math.min(padded(block.bytes), untouched - block.address));
   new BigInt64Array(heap().buffer, block.address, used / 8).fill(0n);
@@ -46,7 +50,7 @@ export function allocate<T extends ElementType>(type: T, extents: readonly numbe
       }
       // Growing a memory that is not shared empties its views.
       if (!view?.length) {
-        view = viewOf(format, block);
+        view = viewOf(format, block, heap());
         addView(block, view);
       }
       return view as ArrayOf<T>;

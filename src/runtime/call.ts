@@ -3,7 +3,7 @@ import type { Scalar } from "../../ir/types.ts";
 import type { Bindings, PrecomputedValue } from "./bindings.ts";
 import type { Counted } from "./counted.ts";
 import type { Job } from "./executor.ts";
-import { Block, nowhere, overlap, type Region, type Reservation } from "./heap.ts";
+import { Block, heap, nowhere, overlap, type Region, type Reservation } from "./heap.ts";
 import { denseLayout } from "./layout.ts";
 import type { GivenInputs, WantedOutput } from "./request.ts";
 import type { Needs } from "./sizes.ts";
@@ -73,7 +73,7 @@ export class Call {
       const { into, layout } = wanted[i];
       if (this.#outputs[i].block) continue;
       if (into?.block) this.#held.push(into.block.retain());
-      this.#outputs[i] = this.#adopt(fresh(compiled.outputs[i], layout));
+      this.#outputs[i] = this.#adopt(fresh(compiled.outputs[i], layout, heap()));
     }
     return this.#job(values, params, staleKeys, needs);
   }
@@ -132,8 +132,8 @@ export class Call {
     const results = wanted.map(({ into, original }, i) => {
       const { format } = ports[i];
       const output = this.#outputs[i];
-      clearSpareBits(format, output);
-      if (!into) return copyOut(format, output);
+      clearSpareBits(format, output, heap());
+      if (!into) return copyOut(format, output, heap());
       if (output.block !== into.block) copyInto(format, into, output);
       return original;
     });
@@ -199,11 +199,12 @@ export class Call {
       }
       bindings.forget(k);
       const [bytes, { name }] = [needs.precomputedBytes[k], bindings.compiled.precomputed[k]];
-      const block = this.#hold(bindings.compiled.executor.reserve?.(bytes, name) ?? new Block(bytes, name));
+      const block = this.#hold(bindings.compiled.executor.reserve?.(bytes, name) ?? new Block(bytes, name, heap()));
       this.#computed[k] = { block, key };
       return block;
     });
-    const scratch = needs.scratchBytes > 0 ? this.#hold(new Block(needs.scratchBytes, "scratch memory")) : nowhere;
+    const scratch =
+      needs.scratchBytes > 0 ? this.#hold(new Block(needs.scratchBytes, "scratch memory", heap())) : nowhere;
     return {
       values,
       params,

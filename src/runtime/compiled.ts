@@ -1,17 +1,11 @@
-import { quoted } from "../../ir/errors.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
-import type { Argument, Tensor } from "../../ir/program.ts";
-import type { Scalar } from "../../ir/types.ts";
+import type { Argument } from "../../ir/program.ts";
 import { Counted } from "./counted.ts";
 import type { Executor, Interface } from "./executor.ts";
+import { slotsOf } from "./request.ts";
 import { Sizes } from "./sizes.ts";
 import { formatOf } from "./tensor.ts";
-import { type Port, paramChecker } from "./validate.ts";
-
-export interface ParamPort {
-  readonly name: string;
-  readonly check: (given: unknown) => Scalar;
-}
+import { type ParamPort, type Port, paramPortOf, portOf } from "./validate.ts";
 
 /** An argument's source, by position. `dimension` is 0 where it has no meaning. */
 export interface Source {
@@ -31,13 +25,6 @@ export interface PrecomputedFunc {
   /** The arguments that its key and size use. */
   readonly uses: readonly Source[];
 }
-
-const portOf = (role: string, { name, type, rank }: Tensor): Port => ({
-  name,
-  label: `${role} ${quoted(name)}`,
-  format: formatOf(type),
-  rank,
-});
 
 const positionOf = (name: string, among: readonly { readonly name: string }[]): number =>
   among.findIndex((each) => each.name === name);
@@ -61,13 +48,10 @@ export class Compiled extends Counted {
     super();
     this.executor = executor;
     this.several = several;
-    this.inputs = program.inputs.map((input) => portOf("Input", input));
-    this.outputs = program.outputs.map((output) => portOf("Output", output));
-    this.params = pipeline.params.map(({ name, type }) => ({
-      name,
-      check: paramChecker(`Param ${quoted(name)}`, type),
-    }));
-    this.slotOf = new Map([...this.inputs, ...this.params].map(({ name }, slot) => [name, slot]));
+    this.inputs = program.inputs.map(({ name, type, rank }) => portOf("Input", name, formatOf(type), rank));
+    this.outputs = program.outputs.map(({ name, type, rank }) => portOf("Output", name, formatOf(type), rank));
+    this.params = pipeline.params.map(paramPortOf);
+    this.slotOf = slotsOf([...this.inputs, ...this.params]);
     this.sizes = new Sizes(program);
     this.sources = program.arguments.map(({ source }): Source => {
       const { kind } = source;

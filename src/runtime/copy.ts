@@ -6,8 +6,13 @@ const shortRow = 32;
 
 /** Copies every element between two layouts of the same extents, and leaves whatever lies between them. */
 export function copyElements(format: Format, target: ArrayOf, to: Layout, source: ArrayOf, from: Layout): void {
+  if (format.bits >= 8 || (to.dense && from.dense)) copyUnpacked(format, target, to, source, from);
+  else copyPacked(format.bits, target as Uint8Array, to, source as Uint8Array, from);
+}
+
+/** `copyElements`, for when no element has to be taken out of a byte. */
+export function copyUnpacked(format: Format, target: ArrayOf, to: Layout, source: ArrayOf, from: Layout): void {
   if (to.dense && from.dense) copyArray(target, source);
-  else if (format.bits < 8) copyPacked(format.bits, target as Uint8Array, to, source as Uint8Array, from);
   else if (format.type === "f32") copyWhole(bitPatterns(target), to, bitPatterns(source), from);
   else copyWhole(target as Int32Array, to, source as Int32Array, from);
 }

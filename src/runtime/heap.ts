@@ -1,6 +1,8 @@
-/** Kernel memory: the one `WebAssembly.Memory` that every kernel and resident tensor shares. */
+/** Kernel memory. Compiled kernels and resident tensors all share `heap()`; an emitted module has a heap of its own. */
+
 import { maximumPages, reservedBytes } from "../../backends/wasm/abi.ts";
 import { InputError, quoted } from "../../ir/errors.ts";
+import { roundUp } from "../../ir/numbers.ts";
 import { formatBytes } from "../support/describe.ts";
 import { Allocator, padded } from "./allocator.ts";
 import { Counted } from "./counted.ts";
@@ -9,7 +11,7 @@ const pageBytes = 65536;
 /** Growing interrupts every worker, so it goes in steps. */
 const growthPages = 16;
 /** In pages: 4 GiB, 3, 2, 1.5 and so on down to 24 MiB. */
-export const maximaToTry = [1, 2, 4, 8, 16, 32, 64, 128].flatMap((part) => [
+const maximaToTry = [1, 2, 4, 8, 16, 32, 64, 128].flatMap((part) => [
   maximumPages / part,
   (0.75 * maximumPages) / part,
 ]);
@@ -28,61 +30,78 @@ export const overlap = (a: Region, b: Region): boolean =>
 export const memoryIsShared = (): boolean =>
   typeof SharedArrayBuffer !== "undefined" && globalThis.crossOriginIsolated !== false;
 
-/** An engine may refuse a maximum that it cannot set aside at once, as those of phones do. */
-function reserve(shared: boolean): { readonly memory: WebAssembly.Memory; readonly pages: number } {
+/** An engine may refuse a maximum that it cannot set aside at once, as those of phones do, or even all of them. */
+export function reserveHeap(shared: boolean): Heap | ErrorOptions {
   let cause: unknown;
-  for (const pages of maximaToTry) {
+  for (const maximum of maximaToTry) {
     try {
-      return { memory: new WebAssembly.Memory({ initial: growthPages, maximum: pages, shared }), pages };
+      return new Heap(new WebAssembly.Memory({ initial: growthPages, maximum, shared }), maximum);
     } catch (error) {
       cause = error;
     }
   }
-  const least = formatBytes(Math.min(...maximaToTry) * pageBytes);
-  const message = `The engine could not reserve address space for even ${least} of kernel memory. Is there a limit, such as ulimit -v?`;
-  throw new InputError("out-of-memory", message, { cause });
+  return { cause };
 }
 
-class Heap {
-  readonly shared = memoryIsShared();
-  readonly #reserved = reserve(this.shared);
+/** A memory, and which parts of it are in use. */
+export class Heap {
   /** @internal Node's types have no WebAssembly, so this stays out of the declarations. */
-  readonly memory = this.#reserved.memory;
+  readonly memory: WebAssembly.Memory;
   /** The most that the engine granted. */
-  readonly limitBytes = this.#reserved.pages * pageBytes;
-  /** The last page stays unused, so that the address just past a buffer fits 32 bits. */
-  readonly addressLimit = this.limitBytes - pageBytes;
-  readonly #limitText =
-    this.#reserved.pages === maximumPages
-      ? "4 GiB"
-      : `${formatBytes(this.limitBytes)}, the most that this engine granted`;
-  readonly allocator = new Allocator(reservedBytes, this.addressLimit);
+  readonly limitBytes: number;
+  readonly allocator: Allocator;
   /** Growing replaces these three. Views of a shared memory's earlier buffers stay valid; other ones are detached. */
-  buffer: ArrayBufferLike = this.memory.buffer;
-  view = new DataView(this.buffer);
-  size = this.buffer.byteLength;
-  readonly buffers = new WeakSet<ArrayBufferLike>([this.buffer]);
+  buffer!: ArrayBufferLike;
+  view!: DataView;
+  size!: number;
+  readonly buffers = new WeakSet<ArrayBufferLike>();
 
   /** Nothing from here up has been handed out yet, so it is still zero. */
   untouched = reservedBytes;
 
+  /** @internal */
+  constructor(memory: WebAssembly.Memory, pages = maximumPages) {
+    this.memory = memory;
+    this.limitBytes = pages * pageBytes;
+    this.allocator = new Allocator(reservedBytes, this.addressLimit);
+    this.#renewViews();
+  }
+
+  /** The last page stays unused, so that the address just past a buffer fits 32 bits. */
+  get addressLimit(): number {
+    return this.limitBytes - pageBytes;
+  }
+
   take(bytes: number, owner: string): number {
+    const { limitBytes, size } = this;
     const address = this.allocator.take(bytes);
-    if (address === undefined) throw this.#exhausted(bytes, owner, `kernel memory stops at ${this.#limitText}`);
+    if (address === undefined) {
+      const granted = `${formatBytes(limitBytes)}, the most that this engine granted`;
+      throw this.#exhausted(
+        bytes,
+        owner,
+        `kernel memory stops at ${limitBytes < maximumPages * pageBytes ? granted : "4 GiB"}`,
+      );
+    }
     const end = address + padded(bytes);
     this.untouched = Math.max(this.untouched, end);
-    if (end <= this.size) return address;
+    if (end <= size) return address;
     try {
-      this.memory.grow(Math.ceil((end - this.size) / (growthPages * pageBytes)) * growthPages);
+      this.memory.grow((roundUp(end, growthPages * pageBytes) - size) / pageBytes);
     } catch (cause) {
       this.allocator.give(address, bytes);
       throw this.#exhausted(bytes, owner, `the engine would not grow kernel memory to ${end} bytes`, cause);
     }
-    this.buffer = this.memory.buffer;
-    this.view = new DataView(this.buffer);
-    this.size = this.buffer.byteLength;
-    this.buffers.add(this.buffer);
+    this.#renewViews();
     return address;
+  }
+
+  #renewViews(): void {
+    const { buffer } = this.memory;
+    this.buffer = buffer;
+    this.view = new DataView(buffer);
+    this.size = buffer.byteLength;
+    this.buffers.add(buffer);
   }
 
   #exhausted(bytes: number, owner: string, reason: string, cause?: unknown): InputError {
@@ -98,7 +117,14 @@ class Heap {
 let instance: Heap | undefined;
 
 export function heap(): Heap {
-  instance ??= new Heap();
+  if (instance) return instance;
+  const reserved = reserveHeap(memoryIsShared());
+  if (!(reserved instanceof Heap)) {
+    const least = formatBytes(Math.min(...maximaToTry) * pageBytes);
+    const message = `The engine could not reserve address space for even ${least} of kernel memory. Is there a limit, such as ulimit -v?`;
+    throw new InputError("out-of-memory", message, reserved);
+  }
+  instance = reserved;
   return instance;
 }
 
@@ -120,14 +146,16 @@ export abstract class Reservation extends Counted implements Region {
 export class Block extends Reservation {
   readonly address: number;
   readonly bytes: number;
+  readonly #home: Heap;
 
-  constructor(bytes: number, owner: string) {
+  constructor(bytes: number, owner: string, home: Heap) {
     super();
-    this.address = heap().take(bytes, owner);
+    this.#home = home;
+    this.address = home.take(bytes, owner);
     this.bytes = bytes;
   }
 
   protected free(): void {
-    heap().allocator.give(this.address, this.bytes);
+    this.#home.allocator.give(this.address, this.bytes);
   }
 }

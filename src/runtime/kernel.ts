@@ -7,7 +7,7 @@ import { Bindings } from "./bindings.ts";
 import { Call } from "./call.ts";
 import type { Compiled } from "./compiled.ts";
 import type { Executor, Job, KernelNote } from "./executor.ts";
-import { Block, Reservation } from "./heap.ts";
+import { Block, heap, Reservation } from "./heap.ts";
 import type { Profile } from "./profile.ts";
 import { checkNothingMissing, givenInputs, wantedOutputs } from "./request.ts";
 import { placeInput } from "./staging.ts";
@@ -60,7 +60,7 @@ async function executeWithoutBlocking(executor: Executor, job: Job): Promise<voi
 }
 
 function executeAgain(executor: Executor, job: Job): void {
-  const scratch = job.scratch.bytes > 0 ? new Block(job.scratch.bytes, "scratch memory") : undefined;
+  const scratch = job.scratch.bytes > 0 ? new Block(job.scratch.bytes, "scratch memory", heap()) : undefined;
   try {
     executor.execute(scratch ? { ...job, scratch } : job);
   } finally {

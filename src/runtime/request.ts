@@ -5,11 +5,13 @@ import { bracketed, checkOptionNames, described, isRecord, listed } from "../sup
 import type { Bindings } from "./bindings.ts";
 import type { Compiled } from "./compiled.ts";
 import { denseLayout, hasDistinctPositions, type Layout } from "./layout.ts";
-import { checkBooleans, checkedExtents, checkedTensor, type GivenTensor, type Port } from "./validate.ts";
+import { checkedTensor } from "./residents.ts";
+import type { GivenTensor, Port } from "./validate.ts";
+import { checkBooleans, checkedExtents } from "./validate.ts";
 
-export interface GivenInputs {
+export interface GivenInputs<T = GivenTensor> {
   /** One for each Input; undefined if it was not given. */
-  readonly tensors: readonly (GivenTensor | undefined)[];
+  readonly tensors: readonly (T | undefined)[];
   /** One for each Param, given or bound. */
   readonly params: readonly (Scalar | undefined)[];
 }
@@ -22,12 +24,33 @@ export interface WantedOutput {
   readonly original: unknown;
 }
 
-export function givenInputs(bindings: Bindings, given: unknown): GivenInputs {
+/** A kernel's Inputs and Params, and the values that it has bound to them. */
+export interface Bound extends Pick<Bindings, "inputs" | "params"> {
+  readonly compiled: Pick<Compiled, "inputs" | "params" | "slotOf">;
+}
+
+export const slotsOf = (ports: readonly { readonly name: string }[]): ReadonlyMap<string, number> =>
+  new Map(ports.map(({ name }, slot) => [name, slot]));
+
+function checkedInput(port: Port, value: unknown): GivenTensor {
+  const tensor = checkedTensor(port, value);
+  if (port.format.type === "bool") checkBooleans(port, tensor);
+  return tensor;
+}
+
+export const givenInputs = (bindings: Bound, given: unknown): GivenInputs => matchInputs(bindings, given, checkedInput);
+
+/** `checkTensor` checks the value of each Input. */
+export function matchInputs<T>(
+  bindings: Bound,
+  given: unknown,
+  checkTensor: (port: Port, value: unknown) => T,
+): GivenInputs<T> {
   const { inputs, params, slotOf } = bindings.compiled;
   if (!isRecord(given) || given instanceof Map) {
     throw new InputError("bad-inputs", `Inputs must be an object from names to values, not ${described(given)}.`);
   }
-  const tensors = new Array<GivenTensor | undefined>(inputs.length);
+  const tensors = new Array<T | undefined>(inputs.length);
   const scalars = bindings.params.slice();
   for (const name of Object.keys(given)) {
     const slot = slotOf.get(name);
@@ -46,18 +69,13 @@ export function givenInputs(bindings: Bindings, given: unknown): GivenInputs {
         `${quoted(name)} is already bound in this kernel. To give another value, use the kernel it was bound from.`,
       );
     }
-    if (param >= 0) {
-      scalars[param] = params[param].check(value);
-    } else {
-      const tensor = checkedTensor(inputs[slot], value);
-      if (inputs[slot].format.type === "bool") checkBooleans(inputs[slot], tensor);
-      tensors[slot] = tensor;
-    }
+    if (param >= 0) scalars[param] = params[param].check(value);
+    else tensors[slot] = checkTensor(inputs[slot], value);
   }
   return { tensors, params: scalars };
 }
 
-export function checkNothingMissing(bindings: Bindings, { tensors, params }: GivenInputs): void {
+export function checkNothingMissing(bindings: Bound, { tensors, params }: GivenInputs<unknown>): void {
   let complete = !params.includes(undefined);
   for (let i = 0; i < tensors.length; i++) complete &&= (tensors[i] ?? bindings.inputs[i]) !== undefined;
   if (complete) return;

@@ -1,7 +1,9 @@
 /** Finds the `allocate`d tensor that a view of kernel memory belongs to. */
 import { InputError } from "../../ir/errors.ts";
-import type { Block } from "./heap.ts";
+import { described, isRecord } from "../support/describe.ts";
+import { type Block, isKernelMemory } from "./heap.ts";
 import type { ArrayOf } from "./tensor.ts";
+import { checkedFields, type GivenTensor, type Port } from "./validate.ts";
 
 /** Those not yet disposed, in address order. */
 const live: Block[] = [];
@@ -37,7 +39,7 @@ export function addView(block: Block, view: ArrayOf): void {
   ownerOfView.set(view, block);
 }
 
-export function blockHolding(label: string, view: ArrayOf, bytes: number): Block {
+function blockHolding(label: string, view: ArrayOf, bytes: number): Block {
   const address = view.byteOffset;
   const block = live[countUpTo(address) - 1];
   if (block && address + bytes <= block.address + block.bytes && (ownerOfView.get(view) ?? block) === block) {
@@ -47,4 +49,19 @@ export function blockHolding(label: string, view: ArrayOf, bytes: number): Block
     "disposed",
     `${label} has data in kernel memory that no live tensor holds: its tensor has been disposed, or is shorter.`,
   );
+}
+
+const staleHint = ({ buffer }: ArrayOf): string =>
+  isKernelMemory(buffer) && buffer.byteLength === 0 ? " Kernel memory has grown: read `data` again." : "";
+
+/** Checks a caller's tensor, and finds its block if it lies in kernel memory. */
+export function checkedTensor(port: Port, given: unknown): GivenTensor {
+  const { label } = port;
+  if (!isRecord(given) || !("data" in given)) {
+    throw new InputError("not-a-tensor", `${label} must be a tensor, { data, extents }, not ${described(given)}.`);
+  }
+  const { data, layout, bytes } = checkedFields(port, given, staleHint);
+  const block =
+    bytes > 0 && isKernelMemory(data.buffer) ? blockHolding(label, given.data as ArrayOf, bytes) : undefined;
+  return { data, layout, block, address: block ? data.byteOffset : 0, bytes };
 }

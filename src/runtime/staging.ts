@@ -1,8 +1,10 @@
 /** Moves tensors into and out of kernel memory, unless they can be used where they are. */
+
 import { limits } from "../../ir/limits.ts";
 import { alignment } from "./allocator.ts";
 import { copyElements } from "./copy.ts";
 import type { Placed } from "./executor.ts";
+import type { Heap } from "./heap.ts";
 import { Block, heap, nowhere } from "./heap.ts";
 import { denseLayout, isAddressable, type Layout, paddedLayout } from "./layout.ts";
 import { type ArrayOf, bytesOf, copyArray, type Format, type Result, viewOf } from "./tensor.ts";
@@ -26,13 +28,14 @@ export const inPlace = ({ address, bytes, layout, block }: GivenTensor): Held =>
   block: block?.retain(),
 });
 
-export function fresh({ name, format }: Port, layout: Layout): Held {
-  const block = new Block(bytesOf(format, layout.span), name);
+export function fresh({ name, format }: Port, layout: Layout, home: Heap): Held {
+  const block = new Block(bytesOf(format, layout.span), name, home);
   return { address: block.address, bytes: block.bytes, layout, block };
 }
 
 /** A view of kernel memory is made again, since memory may have grown since the tensor was checked. */
-const dataOf = (format: Format, given: GivenTensor): ArrayOf => (given.block ? viewOf(format, given) : given.data);
+const dataOf = (format: Format, given: GivenTensor): ArrayOf =>
+  given.block ? viewOf(format, given, heap()) : given.data;
 
 export function layoutForCopy({ bits }: Format, given: Layout): Layout {
   const { extents, strides, elements } = given;
@@ -46,26 +49,25 @@ export function layoutForCopy({ bits }: Format, given: Layout): Layout {
 export function placeInput(port: Port, given: GivenTensor): Held {
   if (isUsableInPlace(given)) return inPlace(given);
   const { format } = port;
-  const copy = fresh(port, layoutForCopy(format, given.layout));
-  if (copy.layout === given.layout) copyArray(viewOf(format, copy), dataOf(format, given));
-  else copyElements(format, viewOf(format, copy), copy.layout, dataOf(format, given), given.layout);
+  const copy = fresh(port, layoutForCopy(format, given.layout), heap());
+  if (copy.layout === given.layout) copyArray(viewOf(format, copy, heap()), dataOf(format, given));
+  else copyElements(format, viewOf(format, copy, heap()), copy.layout, dataOf(format, given), given.layout);
   return copy;
 }
 
 /** Zeroes the bits of a dense sub-byte output's last byte that no element uses. */
-export function clearSpareBits({ bits }: Format, { address, bytes, layout }: Placed): void {
+export function clearSpareBits({ bits }: Format, { address, bytes, layout }: Placed, { view }: Heap): void {
   const used = bits < 8 ? (layout.elements * bits) % 8 : 0;
   if (used === 0) return;
-  const { view } = heap();
   view.setUint8(address + bytes - 1, view.getUint8(address + bytes - 1) & ((1 << used) - 1));
 }
 
-export function copyOut(format: Format, output: Placed): Result {
+export function copyOut(format: Format, output: Placed, home: Heap): Result {
   const data = new format.array(output.bytes / format.entryBytes);
-  copyArray(data, viewOf(format, output));
+  copyArray(data, viewOf(format, output, home));
   return { data, extents: output.layout.extents as number[] };
 }
 
 export function copyInto(format: Format, into: GivenTensor, output: Placed): void {
-  copyElements(format, dataOf(format, into), into.layout, viewOf(format, output), output.layout);
+  copyElements(format, dataOf(format, into), into.layout, viewOf(format, output, heap()), output.layout);
 }

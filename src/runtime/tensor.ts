@@ -1,6 +1,6 @@
 import { arrayClasses } from "../../ir/arrays.ts";
 import { bitsOf, type ElementType, type Type } from "../../ir/types.ts";
-import { heap, type Region } from "./heap.ts";
+import type { Heap, Region } from "./heap.ts";
 
 interface Arrays<B extends ArrayBufferLike> {
   u8: Uint8Array<B>;
@@ -56,16 +56,21 @@ export interface Format {
   readonly entryBytes: number;
 }
 
-export function formatOf(type: Type): Format {
-  const array = arrayClasses[type] as ArrayClass;
-  return { type, bits: bitsOf(type), array, arrayName: array.name, entryBytes: array.BYTES_PER_ELEMENT };
-}
+export const formatWith = (type: Type, bits: number, array: ArrayClass): Format => ({
+  type,
+  bits,
+  array,
+  arrayName: array.name,
+  entryBytes: array.BYTES_PER_ELEMENT,
+});
+
+export const formatOf = (type: Type): Format => formatWith(type, bitsOf(type), arrayClasses[type] as ArrayClass);
 
 export const bytesOf = (format: Format, elements: number): number => Math.ceil((elements * format.bits) / 8);
 
 /** Valid until memory next grows. */
-export const viewOf = (format: Format, { address, bytes }: Region): ArrayOf =>
-  new format.array(heap().buffer, address, bytes / format.entryBytes);
+export const viewOf = (format: Format, { address, bytes }: Region, home: Heap): ArrayOf =>
+  new format.array(home.buffer, address, bytes / format.entryBytes);
 
 /** `target.set(source)`, for two arrays of one element type, which TypeScript cannot tell from their union. */
 export function copyArray(target: ArrayOf, source: ArrayOf): void {

@@ -1,11 +1,10 @@
 /** Checks what a caller passes, once, and returns it in a form that later changes by the caller cannot break. */
-import { InputError } from "../../ir/errors.ts";
-import { limits } from "../../ir/limits.ts";
+import { InputError, quoted } from "../../ir/errors.ts";
+import { coordinateLimit, elementLimit } from "../../ir/limits.ts";
 import { bitsOf, rangeOfType, type Scalar, type Type } from "../../ir/types.ts";
-import { bracketed, described, isRecord } from "../support/describe.ts";
-import { type Block, isKernelMemory } from "./heap.ts";
+import { bracketed, described } from "../support/describe.ts";
+import type { Block } from "./heap.ts";
 import { denseLayout, forEachRow, type Layout, stridedLayout } from "./layout.ts";
-import { blockHolding } from "./residents.ts";
 import { type ArrayOf, bytesOf, type Format } from "./tensor.ts";
 
 /** A place for a tensor: an Input or an output. `label` starts a sentence about it. */
@@ -16,14 +15,24 @@ export interface Port {
   readonly rank: number;
 }
 
-export interface GivenTensor {
+export const portOf = (role: "Input" | "Output", name: string, format: Format, rank: number): Port => ({
+  name,
+  label: `${role} ${quoted(name)}`,
+  format,
+  rank,
+});
+
+export interface CheckedTensor {
   readonly data: ArrayOf;
   readonly layout: Layout;
+  /** Up to the last element. */
+  readonly bytes: number;
+}
+
+export interface GivenTensor extends CheckedTensor {
   /** Present if `data` lies in kernel memory, at `address`. */
   readonly block: Block | undefined;
   readonly address: number;
-  /** Up to the last element. */
-  readonly bytes: number;
 }
 
 export function checkedExtents({ label, rank }: Pick<Port, "label" | "rank">, given: unknown): number[] {
@@ -37,23 +46,23 @@ export function checkedExtents({ label, rank }: Pick<Port, "label" | "rank">, gi
   let elements = 1;
   for (let d = 0; d < rank; d++) {
     const extent = extents[d];
-    if (!Number.isInteger(extent) || extent < 0 || extent > limits.coordinate) {
+    if (!Number.isInteger(extent) || extent < 0 || extent > coordinateLimit) {
       throw new InputError(
         "bad-extents",
         `${label} has extent ${described(extent)} in dimension ${d}. ` +
-          `An extent is a whole number from 0 to ${limits.coordinate}.`,
+          `An extent is a whole number from 0 to ${coordinateLimit}.`,
       );
     }
     elements *= extent;
   }
-  if (elements > limits.bufferElements) throw tooLarge(label, `extents ${bracketed(extents)}`, elements);
+  if (elements > elementLimit) throw tooLarge(label, `extents ${bracketed(extents)}`, elements);
   return extents;
 }
 
 const tooLarge = (label: string, shape: string, elements: number): InputError =>
   new InputError(
     "too-large",
-    `${label} has ${shape}, which cover ${elements} elements. The limit for one tensor is ${limits.bufferElements}.`,
+    `${label} has ${shape}, which cover ${elements} elements. The limit for one tensor is ${elementLimit}.`,
   );
 
 function checkedLayout(port: Port, extents: readonly number[], strides: unknown): Layout {
@@ -63,7 +72,7 @@ function checkedLayout(port: Port, extents: readonly number[], strides: unknown)
     throw new InputError("bad-strides", `${port.label} needs ${port.rank} whole numbers as strides, not ${shown}.`);
   }
   const layout = stridedLayout(extents, strides);
-  if (layout.span > limits.bufferElements) throw tooLarge(port.label, `strides ${bracketed(strides)}`, layout.span);
+  if (layout.span > elementLimit) throw tooLarge(port.label, `strides ${bracketed(strides)}`, layout.span);
   return layout;
 }
 
@@ -71,14 +80,16 @@ function checkedLayout(port: Port, extents: readonly number[], strides: unknown)
 function isArrayFor(format: Format, data: unknown): data is ArrayOf {
   if (!ArrayBuffer.isView(data)) return false;
   const name: string = (data as ArrayOf)[Symbol.toStringTag];
-  return name === format.arrayName || (name === "Uint8ClampedArray" && format.type === "u8");
+  return (name === "Uint8ClampedArray" ? "Uint8Array" : name) === format.arrayName;
 }
 
-export function checkedTensor(port: Port, given: unknown): GivenTensor {
+/** `hintFor` adds to the complaint that the data has the wrong length. */
+export function checkedFields(
+  port: Port,
+  given: Readonly<Record<string, unknown>>,
+  hintFor?: (data: ArrayOf) => string,
+): CheckedTensor {
   const { label, format } = port;
-  if (!isRecord(given) || !("data" in given)) {
-    throw new InputError("not-a-tensor", `${label} must be a tensor, { data, extents }, not ${described(given)}.`);
-  }
   const { data, strides } = given;
   if (!isArrayFor(format, data)) {
     throw new InputError(
@@ -89,23 +100,19 @@ export function checkedTensor(port: Port, given: unknown): GivenTensor {
   const layout = checkedLayout(port, checkedExtents(port, given.extents), strides);
   const bytes = bytesOf(format, layout.span);
   const length = bytes / format.entryBytes;
-  const resident = isKernelMemory(data.buffer);
   if (strides === undefined ? data.length !== length : data.length < length) {
     const need = strides === undefined ? "" : ` and strides ${bracketed(strides as number[])}`;
-    const stale = resident && data.buffer.byteLength === 0 ? " Kernel memory has grown: read `data` again." : "";
     throw new InputError(
       "wrong-length",
       `${label} has extents ${bracketed(layout.extents)}${need}, which need ${format.type} data of length ` +
-        `${need && "at least "}${length}, but its data has length ${data.length}.${stale}`,
+        `${need && "at least "}${length}, but its data has length ${data.length}.${hintFor?.(data) ?? ""}`,
     );
   }
-  const block = resident && bytes > 0 ? blockHolding(label, data, bytes) : undefined;
-  const used = data.length === length ? data : data.subarray(0, length);
-  return { data: used, layout, block, address: block ? data.byteOffset : 0, bytes };
+  return { data: data.length === length ? data : data.subarray(0, length), layout, bytes };
 }
 
 /** Generated code may use a `bool` as an index, trusting that it is 0 or 1. */
-export function checkBooleans({ label }: Port, { data, layout }: GivenTensor): void {
+export function checkBooleans({ label }: Port, { data, layout }: CheckedTensor): void {
   const [count = 1] = layout.extents;
   const [step = 1] = layout.strides;
   forEachRow(layout, layout, (row) => {
@@ -115,6 +122,16 @@ export function checkBooleans({ label }: Port, { data, layout }: GivenTensor): v
     }
   });
 }
+
+export interface ParamPort {
+  readonly name: string;
+  readonly check: (given: unknown) => Scalar;
+}
+
+export const paramPortOf = ({ name, type }: { readonly name: string; readonly type: Type }): ParamPort => ({
+  name,
+  check: paramChecker(`Param ${quoted(name)}`, type),
+});
 
 /** Makes the function that checks one Param's value. */
 export function paramChecker(label: string, type: Type): (given: unknown) => Scalar {

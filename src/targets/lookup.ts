@@ -1,6 +1,6 @@
 /** From the option `target` to a record. */
 
-import { defaultThreads } from "../runtime/threads/host.ts";
+import { defaultThreads } from "../runtime/threads/count.ts";
 import { badOption, listed } from "../support/describe.ts";
 import { defaultTarget, type MachineOptions, registry, type TargetName } from "./registry.ts";
 import type { Ability, Target, TargetThat } from "./target.ts";

@@ -1,7 +1,7 @@
 /** Checks the options that all targets have in common, and those that each adds. */
 
 import type { CompileOptions } from "../runtime/options.ts";
-import { threadLimit } from "../runtime/threads/work-queue.ts";
+import { checkThreads } from "../runtime/threads/count.ts";
 import { badOption, checkOptionNames, listed } from "../support/describe.ts";
 import { type TargetChoice, targetNamed, targetsThat } from "./lookup.ts";
 import type { MachineOptions } from "./registry.ts";
@@ -46,9 +46,7 @@ export function checkCompileOptions(
   const { threads, cache = true } = options;
   if (typeof cache !== "boolean" && !(typeof cache === "string" && cache !== ""))
     throw badOption("cache", "a folder's path, true or false", cache);
-  if (threads !== undefined && !(Number.isInteger(threads) && threads >= 1 && threads <= threadLimit)) {
-    throw badOption("threads", `a whole number from 1 to ${threadLimit}`, threads);
-  }
+  checkThreads(threads);
   for (const name of ["checked", "profile"] as const) {
     const value = options[name];
     if (value !== undefined && typeof value !== "boolean") throw badOption(name, "true or false", value);

@@ -90,6 +90,15 @@ describe("the loader", () => {
     expect(() => parent.run(each.inputs, [1, 1])).toThrow(failure("disposed", "disposed"));
   });
 
+  test("imports nothing but Node's modules, in a way that bundlers leave alone", async () => {
+    const script = (await emitted(binaryMatmul()))["binary.js"];
+    expect(script.match(/\bimport\b[^`,)]*/g).sort()).toEqual([
+      'import("node:worker_threads"',
+      "import(/* @vite-ignore */ /* webpackIgnore: true */ ",
+      "import.meta.url",
+    ]);
+  });
+
   test("refuses a bool that is not 0 or 1, which the module may use as an index", async () => {
     const kernel = await loaded(await emit(Func("out", [x], cast(i32, Input("flags", bool, 1)(x)))));
     const data = Uint8Array.of(1, 7, 0);
@@ -110,7 +119,14 @@ describe("the loader", () => {
     expect([...kernel.run(good, [2]).data]).toEqual([2n ** 60n + 3n, 2n ** 60n]);
     const refusals = [
       [{ ...good, codes: { data: Int8Array.of(0), extents: [2] } }, [2], "wrong-type", "Uint8Array"],
-      [{ ...good, codes: { data: Uint8Array.of(0), extents: [5] } }, [2], "wrong-length", "length 2, not 1"],
+      [
+        { ...good, codes: { data: Uint8Array.of(0), extents: [5] } },
+        [2],
+        "wrong-length",
+        "length 2, but its data has length 1",
+      ],
+      [{ ...good, codes: Uint8Array.of(0) }, [2], "wrong-type", "Uint8Array"],
+      [{ ...good, codes: null }, [2], "wrong-type", "Uint8Array"],
       [{ ...good, big: 2n ** 63n }, [2], "bad-param", '"big"'],
       [{ ...good, flag: 2 }, [2], "bad-param", '"flag"'],
       [{ ...good, flag: undefined }, [2], "missing-input", '"flag"'],

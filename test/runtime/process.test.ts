@@ -42,8 +42,8 @@ test("without SharedArrayBuffer one thread runs, a note says why, and growth los
 
 test("addresses above 2 GiB work on every thread, and 4 GiB is refused", async () => {
   const body = `
-    const { Block } = await import(${JSON.stringify(`${repositoryRoot}/src/runtime/heap.ts`)});
-    new Block(3 * 2 ** 30, "untouched");
+    const { Block, heap } = await import(${JSON.stringify(`${repositoryRoot}/src/runtime/heap.ts`)});
+    new Block(3 * 2 ** 30, "untouched", heap());
     const kernel = await compile(rows, { schedule: parallel, threads: 2, checked: true });
     const refusal = await (async () => allocate(i32, [2 ** 28]))().catch((error) => error.message);
     report([...kernel.run({ a: ones }, [8]).data], [...(await kernel.runAsync({ a: ones }, [8])).data], refusal);`;
@@ -95,7 +95,7 @@ test("kernel memory falls back to what the engine grants, in emitted code too, a
     eight,
     expect.stringContaining("1.0 GiB, the most that this engine granted"),
     eight,
-    expect.stringContaining("This engine granted 1024 MiB"),
+    expect.stringContaining("1.0 GiB, the most that this engine granted"),
     2,
   ]);
 });

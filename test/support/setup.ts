@@ -1,8 +1,9 @@
-/** Gives each run of the tests an empty cache folder, which the programs that they start inherit. */
+/** Bundles the emitted loader, and gives the run an empty cache folder, which the programs that it starts inherit. */
 
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { bundleLoader } from "../../scripts/bundle-loader.ts";
 import { engineName } from "../../src/runtime/engine-name.ts";
 import { fingerprint } from "../../src/tuning/fingerprint.ts";
 import { fileShelf, profileOn } from "../../src/tuning/profile.ts";
@@ -32,6 +33,7 @@ export const fixedProfile = {
 };
 
 export async function setup() {
+  await bundleLoader();
   const folder = mkdtempSync(join(tmpdir(), "bitloom-cache-"));
   process.env.XDG_CACHE_HOME = folder;
   const name = await engineName();

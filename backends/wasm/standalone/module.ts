@@ -11,7 +11,8 @@ import type { Member } from "../../abi/struct.ts";
 import { frameBuffers, maximumPages, reservedBytes, slotBytes, type WasmModule } from "../abi.ts";
 import { compileWasm } from "../compile.ts";
 import type { Linkage } from "../encode/module.ts";
-import { queue, serialLoops, sharedLoops } from "./work-queue.ts";
+import { queue } from "./queue-layout.ts";
+import { serialLoops, sharedLoops } from "./work-queue.ts";
 
 export interface Variant {
   /** It then imports a shared memory, and exports `help` for its workers. */

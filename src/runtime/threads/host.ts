@@ -1,6 +1,7 @@
 /** Workers in Node and in browsers, behind one interface. */
+
 import { builtIn, inNode } from "../node.ts";
-import { threadLimit } from "./work-queue.ts";
+import { coreCount } from "./count.ts";
 
 /** A worker's side of its connection. */
 export interface WorkerPort<In, Out> {
@@ -28,11 +29,10 @@ export interface Host {
   spawn(main: string, events: WorkerEvents): HostWorker;
 }
 
-async function nodeHost(): Promise<Host> {
+async function nodeHost(cores: number): Promise<Host> {
   const { Worker } = await builtIn<typeof import("node:worker_threads")>("worker_threads");
-  const os = await builtIn<typeof import("node:os")>("os");
   return {
-    cores: os.availableParallelism(),
+    cores,
     spawn(main, events) {
       const source = `import("node:worker_threads").then(({ parentPort }) => {
         const port = { listen: (f) => parentPort.on("message", f), send: (m) => parentPort.postMessage(m) };
@@ -54,9 +54,9 @@ async function nodeHost(): Promise<Host> {
   };
 }
 
-function webHost(): Host {
+function webHost(cores: number): Host {
   return {
-    cores: globalThis.navigator?.hardwareConcurrency ?? 1,
+    cores,
     spawn(main, events) {
       const source = `const port = {
         listen: (f) => addEventListener("message", (event) => f(event.data)),
@@ -76,11 +76,9 @@ function webHost(): Host {
 let found: Promise<Host> | undefined;
 
 export function host(): Promise<Host> {
-  found ??= inNode ? nodeHost() : Promise.resolve(webHost());
+  found ??= coreCount().then((cores) => (inNode ? nodeHost(cores) : webHost(cores)));
   return found;
 }
-
-export const defaultThreads = async (): Promise<number> => Math.min((await host()).cores, threadLimit);
 
 /** A browser's main thread may not. */
 export function maySleep(): boolean {

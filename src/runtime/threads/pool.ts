@@ -1,17 +1,10 @@
 /** The one pool of workers: helpers for parallel loops, and a runner that leads asynchronous runs. */
-import { heap } from "../heap.ts";
-import {
-  queueLayout as at,
-  type WorkQueue,
-  callerLane,
-  type ModuleExports,
-  openQueue,
-  runnerLane,
-  type SharedModule,
-  threadLimit,
-} from "./work-queue.ts";
+import { heap, memoryIsShared } from "../heap.ts";
 import { Connection } from "./connection.ts";
+import { threadLimit } from "./count.ts";
 import { type Host, host, maySleep } from "./host.ts";
+import type { ModuleExports, SharedModule, WorkQueue } from "./work-queue.ts";
+import { queueLayout as at, callerLane, openQueue, runnerLane } from "./work-queue.ts";
 import { type Order, type Reply, serve } from "./worker.ts";
 
 const workerMain = (): string => `(${serve})(port, ${JSON.stringify(at)}, ${openQueue})`;
@@ -35,9 +28,9 @@ export class Pool {
   #lostHelper = false;
 
   constructor(host: Host) {
-    const { memory, shared } = heap();
+    const { memory } = heap();
     this.#host = host;
-    this.#words = new Int32Array(shared ? new SharedArrayBuffer(at.words * 4) : new ArrayBuffer(0));
+    this.#words = new Int32Array(memoryIsShared() ? new SharedArrayBuffer(at.words * 4) : new ArrayBuffer(0));
     const seat = { words: this.#words, memory, lane: callerLane, maySleep: maySleep() };
     this.#queue = openQueue(at, seat, () => this.#noticeDeaths());
   }

@@ -1,7 +1,8 @@
 /** The profiler's worker, which reads every so often which Func a profiled module is computing. */
+
 import { progressAddress } from "../../../backends/wasm/abi.ts";
 import { BitloomError } from "../../../ir/errors.ts";
-import { heap } from "../heap.ts";
+import { heap, memoryIsShared } from "../heap.ts";
 import type { Tally } from "../profile.ts";
 import { Connection } from "./connection.ts";
 import { host, type WorkerPort } from "./host.ts";
@@ -63,7 +64,7 @@ export class Sampler {
 async function startSampler(): Promise<Sampler> {
   const refuse = (reason: string): BitloomError =>
     new BitloomError("profile-unavailable", `The profiler samples from a worker, but ${reason}.`);
-  if (!heap().shared) throw refuse("there is no SharedArrayBuffer here (a page needs cross-origin isolation)");
+  if (!memoryIsShared()) throw refuse("there is no SharedArrayBuffer here (a page needs cross-origin isolation)");
   const started = new Sampler();
   const connection = new Connection<Start>(await host(), `(${sample})(port, ${JSON.stringify(at)})`, () => {
     instance = undefined;

@@ -7,8 +7,7 @@
  * one that is asleep or has not started costs nothing.
  */
 
-/** The most threads that may share a loop. */
-export const threadLimit = 128;
+import { threadLimit } from "./count.ts";
 
 /** Words to a pair of cache lines: what different threads write is kept this far apart. */
 const line = 32;

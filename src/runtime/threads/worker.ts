@@ -1,6 +1,7 @@
 /** What runs inside a pool worker. */
-import type { WorkQueue, QueueLayout, ModuleExports, openQueue, Seat, SharedModule } from "./work-queue.ts";
+
 import type { WorkerPort } from "./host.ts";
+import type { ModuleExports, openQueue, QueueLayout, Seat, SharedModule, WorkQueue } from "./work-queue.ts";
 
 export type Order =
   /** `thread` is a helper's number, or 0 for the worker that leads asynchronous runs. */

@@ -25,7 +25,11 @@ export class DspFunction {
   ) {
     this.#program = program;
     this.#simulator = new Simulator(code, { ...machine, threads: Math.min(threads, machine.threads) });
-    this.#workspace = new Block(stackBytes + this.#simulator.constantBytes + spareBytes, "the simulator's stack");
+    this.#workspace = new Block(
+      stackBytes + this.#simulator.constantBytes + spareBytes,
+      "the simulator's stack",
+      heap(),
+    );
     this.#packetLimit = packetLimit;
   }
 

@@ -6,7 +6,7 @@ import { frameBuffers, slotBytes } from "../../../backends/wasm/abi.ts";
 import type { Plan } from "../../../ir/plan.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { Executor, Job, Runnable } from "../../runtime/executor.ts";
-import { Block } from "../../runtime/heap.ts";
+import { Block, heap } from "../../runtime/heap.ts";
 import { noWork, withCall } from "../../runtime/hexagon-profile.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { frameWriter } from "../frame.ts";
@@ -17,7 +17,7 @@ function hexagonExecutor(program: Program, compiled: HexagonCode, options: DspOp
   const kernel = new DspFunction(program, compiled, options);
   const writeFrame = frameWriter(program);
   const slots = program.arguments.length + frameBuffers(program).length + 1;
-  const frame = new Block(slots * slotBytes, "a kernel's arguments");
+  const frame = new Block(slots * slotBytes, "a kernel's arguments", heap());
   return {
     // The iterations of a parallel loop run one after another, so they share one thread's scratch memory.
     threads: 1,

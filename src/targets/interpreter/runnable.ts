@@ -6,6 +6,7 @@ import type { Plan } from "../../../ir/plan.ts";
 import { resolve } from "../../../schedules/resolve.ts";
 import { copyElements } from "../../runtime/copy.ts";
 import type { Executor, Interface, Runnable } from "../../runtime/executor.ts";
+import { heap } from "../../runtime/heap.ts";
 import { denseLayout } from "../../runtime/layout.ts";
 import { type ArrayOf, formatOf, viewOf } from "../../runtime/tensor.ts";
 import { ScheduleNotes } from "./schedule-notes.ts";
@@ -28,12 +29,18 @@ function interpreterExecutor(pipeline: Pipeline, program: Interface, schedule?: 
       const given = new Map<string, Given>(pipeline.params.map(({ name }, i) => [name, params[i]]));
       for (const [i, { name, type }] of program.inputs.entries()) {
         const { extents, strides } = inputs[i].layout;
-        given.set(name, { data: viewOf(formatOf(type), inputs[i]), extents, strides });
+        given.set(name, { data: viewOf(formatOf(type), inputs[i], heap()), extents, strides });
       }
       const extents = outputs.map(({ layout }) => layout.extents);
       for (const [i, data] of interpret(pipeline, given, extents).entries()) {
         const format = formatOf(program.outputs[i].type);
-        copyElements(format, viewOf(format, outputs[i]), outputs[i].layout, data as ArrayOf, denseLayout(extents[i]));
+        copyElements(
+          format,
+          viewOf(format, outputs[i], heap()),
+          outputs[i].layout,
+          data as ArrayOf,
+          denseLayout(extents[i]),
+        );
       }
     },
     dispose(): void {},

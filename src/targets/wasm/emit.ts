@@ -6,7 +6,7 @@ import { wasmTraits } from "../../../backends/wasm/traits.ts";
 import { lower } from "../../../ir/lower/lower.ts";
 import { declarationsOf } from "../../emit/declarations.ts";
 import { type EmitRequest, type EmittedFiles, refuseOffloading } from "../../emit/emitter.ts";
-import { loaderOf } from "../../emit/loader.ts";
+import { loaderOf } from "../../emit/loader/script.ts";
 import { type Patches, patchBetween } from "../../emit/patch.ts";
 
 const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>
@@ -17,12 +17,13 @@ async function variantsOf(standalone: Standalone): Promise<{ binary: Uint8Array<
   const { binary, usesThreads } = await standalone.compile({ threads: false, relaxedSimd: false });
   const { binary: relaxed } = await standalone.compile({ threads: false, relaxedSimd: true });
   const differs = !sameBytes(binary, relaxed);
-  const threadPatch = async (from: Uint8Array, relaxedSimd: boolean): Promise<string | undefined> =>
-    usesThreads ? patchBetween(from, (await standalone.compile({ threads: true, relaxedSimd })).binary) : undefined;
+  const threaded = async (relaxedSimd: boolean): Promise<Uint8Array> =>
+    (await standalone.compile({ threads: true, relaxedSimd })).binary;
+  const shared = usesThreads ? await threaded(false) : undefined;
   const patches = {
-    threads: await threadPatch(binary, false),
+    threads: shared && patchBetween(binary, shared),
     relaxed: differs ? patchBetween(binary, relaxed) : undefined,
-    relaxedThreads: differs ? await threadPatch(relaxed, true) : undefined,
+    relaxedThreads: shared && differs ? patchBetween(shared, await threaded(true)) : undefined,
   };
   return { binary, patches };
 }

@@ -2,10 +2,10 @@ import type { WasmModule } from "../../../backends/wasm/abi.ts";
 import { BitloomError } from "../../../ir/errors.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { Executor, Job, KernelNote } from "../../runtime/executor.ts";
-import { Block, heap } from "../../runtime/heap.ts";
-import type { ModuleExports, SharedModule } from "../../runtime/threads/work-queue.ts";
+import { Block, heap, memoryIsShared } from "../../runtime/heap.ts";
 import { type Pool, pool } from "../../runtime/threads/pool.ts";
 import { type Sampler, sampler } from "../../runtime/threads/sampler.ts";
+import type { ModuleExports, SharedModule } from "../../runtime/threads/work-queue.ts";
 import { listed, reasonOf } from "../../support/describe.ts";
 import { yieldToEventLoop } from "../../support/event-loop.ts";
 import { type FrameWriter, frameWriter } from "../frame.ts";
@@ -33,7 +33,7 @@ export async function wasmExecutor(
 ): Promise<Executor> {
   const notes: KernelNote[] = [...program.notes, ...wasm.notes];
   const wantsHelpers = wasm.usesThreads && threads > 1;
-  if (wantsHelpers && !heap().shared) {
+  if (wantsHelpers && !memoryIsShared()) {
     notes.push(oneThread("there is no SharedArrayBuffer here: a page gets it only under cross-origin isolation"));
   }
   const [module, workers, profiler] = await Promise.all([
@@ -44,7 +44,7 @@ export async function wasmExecutor(
   const shared: SharedModule = {
     id: ++modulesMade,
     module,
-    threads: wantsHelpers && heap().shared ? threads : 1,
+    threads: wantsHelpers && memoryIsShared() ? threads : 1,
     bufferNames: wasm.bufferNames,
   };
   const executor = new WasmExecutor(program, wasm, shared, workers, profiler, notes, offloads);
@@ -87,7 +87,7 @@ class WasmExecutor implements Executor {
     this.#sampler = profiler;
     this.#offloads = offloads;
     this.#exports = workers.instantiate(shared, (position) => this.#callDsp?.(position));
-    this.#frame = new Block(wasm.frameBytes, "a kernel's arguments");
+    this.#frame = new Block(wasm.frameBytes, "a kernel's arguments", heap());
   }
 
   execute(job: Job): void {
@@ -107,11 +107,11 @@ class WasmExecutor implements Executor {
 
   async executeAsync(job: Job): Promise<void> {
     this.#pool.replaceLostHelpers();
-    if (!heap().shared || this.#offloads || !(await this.#pool.prepareRunner(this.#shared))) {
+    if (!memoryIsShared() || this.#offloads || !(await this.#pool.prepareRunner(this.#shared))) {
       await yieldToEventLoop();
       return this.execute(job);
     }
-    const frame = new Block(this.#frame.bytes, "a kernel's arguments");
+    const frame = new Block(this.#frame.bytes, "a kernel's arguments", heap());
     this.#writeFrame(frame.address, job);
     const endSampling = this.#sampler?.begin(this.#funcNames, job.tally);
     const failure = await this.#pool.runOnRunner(this.#shared, frame.address);

@@ -2,7 +2,7 @@ import type { Plan } from "../../../ir/plan.ts";
 import { usesDevice } from "../../../ir/plan.ts";
 import type { Runnable } from "../../runtime/executor.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
-import { defaultThreads } from "../../runtime/threads/host.ts";
+import { defaultThreads } from "../../runtime/threads/count.ts";
 import type { Offloads } from "../hexagon/offloads.ts";
 import { buildWasm } from "./build.ts";
 import { cachedWasm, type RunnableWasm } from "./cached.ts";

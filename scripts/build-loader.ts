@@ -1,0 +1,3 @@
+import { bundleLoader } from "./bundle-loader.ts";
+
+await bundleLoader();
