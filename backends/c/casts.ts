@@ -6,8 +6,7 @@ import { bytesOf } from "../vector/lanes.ts";
 import { compose, composeParts, inParts, pieceOf } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 import { widestVector } from "./traits.ts";
-import type { Value } from "./values.ts";
-import { partShape } from "./values.ts";
+import { partShape, type Value } from "./values.ts";
 
 const converted = (s: Selector, type: Type, vector: Value): Value => {
   const shape = { type, lanes: vector.lanes };
@@ -20,7 +19,8 @@ function doubled(s: Selector, parts: readonly Value[], count: number): Value[] {
   return inParts(to, count, (shape, lanes) => {
     const pieces = lanes.map((lane) => pieceOf(parts, lane));
     const narrow = compose(s.values, { ...shape, type: from }, pieces);
-    return shape.lanes * bytesOf(to) === widestVector ? s.prelude.extend(narrow, to) : converted(s, to, narrow);
+    if (shape.lanes * bytesOf(to) < widestVector) return converted(s, to, narrow);
+    return s.values.op(shape, `${s.values.prelude.extension(from, to)}($0)`, narrow);
   });
 }
 

@@ -1,7 +1,6 @@
 /** From a lowered program to a C file and its header. */
 import type { Program } from "../../ir/program.ts";
 import { headerOf } from "../abi/header.ts";
-import { storeBoolsAsBytes } from "./bools.ts";
 import { FunctionBuilder } from "./function.ts";
 import { hookDeclaration } from "./parallel.ts";
 import { Unit } from "./unit.ts";
@@ -12,7 +11,7 @@ export function compileC(program: Program, name: string): { readonly source: str
   const source = unit.text({
     scratch: new FunctionBuilder(unit).returning(entry.scratchBytes),
     status: new FunctionBuilder(unit).returning(entry.status),
-    run: new FunctionBuilder(unit).running(storeBoolsAsBytes(entry.body)),
+    run: new FunctionBuilder(unit).running(entry.body),
   });
   return { source, header: headerOf(entry, { declarations: [hookDeclaration] }) };
 }

@@ -10,8 +10,7 @@ import { bytesOf, runOf } from "../vector/lanes.ts";
 import { resized } from "./permute.ts";
 import { dotBytePairs, dotPrimitives, dotShorts, finishDot, type Primitive, partialDot } from "./primitives.ts";
 import type { Selector } from "./selector.ts";
-import type { Value } from "./values.ts";
-import { partShape } from "./values.ts";
+import { partShape, type Value } from "./values.ts";
 
 interface ByteDot {
   readonly primitive: Primitive;
@@ -24,23 +23,22 @@ interface ByteDot {
 
 const dots = new WeakMap<Value, ByteDot>();
 
-function valueFor({ values, prelude }: Selector, dot: ByteDot): Value {
+function valueFor(s: Selector, dot: ByteDot): Value {
   const { primitive, products, base } = dot;
-  const zero = values.repeated({ type: "i32", lanes: products[0][0].lanes / 4 }, 0);
-  const sumFrom = (start: Value): Value => products.reduce((sum, [x, y]) => prelude.apply(primitive, x, y, sum), start);
-  const value =
-    primitive === partialDot ? prelude.apply(finishDot, sumFrom(zero), base ?? zero) : sumFrom(base ?? zero);
+  const zero = s.values.repeated({ type: "i32", lanes: products[0][0].lanes / 4 }, 0);
+  const sumFrom = (start: Value): Value => products.reduce((sum, [x, y]) => s.apply(primitive, x, y, sum), start);
+  const value = primitive === partialDot ? s.apply(finishDot, sumFrom(zero), base ?? zero) : sumFrom(base ?? zero);
   dots.set(value, dot);
   return value;
 }
 
 /** Each two neighbouring lanes of an integer vector, added in one lane of twice the width. */
 export function sumPairs(s: Selector, vector: Value): Value {
-  const { values, prelude } = s;
+  const { values } = s;
   const [bits, bytes] = [bitsOf(vector.type), vector.lanes * bytesOf(vector.type)];
-  if (vector.type === "u8") return prelude.apply(dotBytePairs, vector, values.repeated({ ...vector, type: "i8" }, 1));
-  if (vector.type === "i8") return prelude.apply(dotBytePairs, values.repeated({ ...vector, type: "u8" }, 1), vector);
-  if (vector.type === "i16") return prelude.apply(dotShorts, vector, values.repeated(vector, 1));
+  if (vector.type === "u8") return s.apply(dotBytePairs, vector, values.repeated({ ...vector, type: "i8" }, 1));
+  if (vector.type === "i8") return s.apply(dotBytePairs, values.repeated({ ...vector, type: "u8" }, 1), vector);
+  if (vector.type === "i16") return s.apply(dotShorts, vector, values.repeated(vector, 1));
   const pairs = values.as(integerType(isSigned(vector.type), 2 * bits), resized(values, vector, Math.max(bytes, 16)));
   const upper = (x: Value): Value => values.op(x, `$0 >> ${bits}`, x);
   return resized(
@@ -56,7 +54,7 @@ export function selectDot(s: Selector, e: Dot): readonly Value[] {
     ? s.zip([e.args[0]], (part) => sumPairs(s, part))
     : s.zip(e.args, (x, y) =>
         runOf(e) === 2
-          ? s.prelude.apply(primitive, x, y)
+          ? s.apply(primitive, x, y)
           : valueFor(s, { primitive, products: [[x, y]], pairs: pairRange(e.args) }),
       );
   return parts.map((part) => s.values.as(partShape(e.type, e.lanes).type, part));

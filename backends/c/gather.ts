@@ -10,12 +10,11 @@ import { resizeLanes } from "./casts.ts";
 import { compose, pieceOf, resized } from "./permute.ts";
 import { lookup } from "./primitives.ts";
 import type { Selector } from "./selector.ts";
-import type { Value } from "./values.ts";
-import { partShape } from "./values.ts";
+import { partShape, type Value } from "./values.ts";
 
 /** One byte of each lane's entry. */
 function lookUpPlane(s: Selector, e: Gather, entries: number, plane: number): Value[] {
-  const { values, prelude } = s;
+  const { values } = s;
   const size = bytesOf(e.type);
   const indices = narrowed(e.args[1], "u8") ?? b.cast("u8", e.args[1]);
   const found = sequence(Math.ceil(entries / 16), (chunk) => {
@@ -28,11 +27,7 @@ function lookUpPlane(s: Selector, e: Gather, entries: number, plane: number): Va
       const pieces = sequence(lanes, (i) =>
         i % 16 < offsets.length ? pieceOf(table, (i % 16) * size + plane) : undefined,
       );
-      const bytes = prelude.apply(
-        lookup,
-        compose(values, { type: "u8", lanes }, pieces),
-        resized(values, given, lanes),
-      );
+      const bytes = s.apply(lookup, compose(values, { type: "u8", lanes }, pieces), resized(values, given, lanes));
       return resized(values, bytes, given.lanes);
     });
     if (entries <= 16) return parts;

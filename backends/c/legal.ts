@@ -1,8 +1,7 @@
 /** What C's vector extensions and our primitives can do, as rules of the vector middle end. */
 
 import { rangeOf } from "../../ir/analysis/range.ts";
-import type { IntegerType } from "../../ir/types.ts";
-import { bitsOf, rangeFits } from "../../ir/types.ts";
+import { bitsOf, type IntegerType, rangeFits } from "../../ir/types.ts";
 import { masksMoveAsBytes, selectOfMasks } from "../vector/expansions/booleans.ts";
 import { commonExpansions } from "../vector/expansions/common.ts";
 import { absByMasking } from "../vector/expansions/float-bits.ts";
@@ -16,12 +15,9 @@ import {
   zeroCountByPopcount,
 } from "../vector/expansions/integers.ts";
 import { reductionByHalving } from "../vector/expansions/reductions.ts";
-import type { DotForm } from "../vector/idioms/dots.ts";
-import { dotRules, pairRange, pairSumOf } from "../vector/idioms/dots.ts";
-import type { Legalize } from "../vector/legalize.ts";
-import { legalizer, only } from "../vector/legalize.ts";
-import type { Primitive } from "./primitives.ts";
-import { dotBytePairs, dotShorts, dotSignedBytes, dotUnsignedBytes, partialDot } from "./primitives.ts";
+import { type DotForm, dotRules, pairRange, pairSumOf } from "../vector/idioms/dots.ts";
+import { type Legalize, legalizer, only } from "../vector/legalize.ts";
+import { dotBytePairs, dotShorts, dotSignedBytes, dotUnsignedBytes, type Primitive, partialDot } from "./primitives.ts";
 
 const productBy = ({ name, operands, result }: Primitive, more?: Partial<DotForm>): DotForm => ({
   instruction: name,

@@ -1,23 +1,38 @@
 /** Loads and stores of memory. */
-import type { Buffer } from "../../ir/expr.ts";
-import { sequence } from "../../ir/lists.ts";
+
+import type { Buffer, Expr, Load } from "../../ir/expr.ts";
+import { chunksOf, consecutive } from "../../ir/lists.ts";
+import type { Store } from "../../ir/stmt.ts";
 import { integerType, type Type } from "../../ir/types.ts";
-import { bytesOf } from "../vector/lanes.ts";
-import { compose, inParts, type Piece } from "./permute.ts";
+import type { RegisterPolicy } from "../vector/code/registers.ts";
+import { runsOf, withoutAtomics } from "../vector/code/stores.ts";
+import { bytesOf, isUsed } from "../vector/lanes.ts";
+import { compose, composeParts, inParts, type Piece, pieceOf } from "./permute.ts";
+import type { Selector } from "./selector.ts";
 import { widestVector } from "./traits.ts";
-import type { Shape, Value, Values } from "./values.ts";
+import { partShape, type Shape, type Value, type Values } from "./values.ts";
 
-/** C, with `$0`, `$1` and so on for the values that it needs. */
-export interface Line {
-  readonly code: string;
-  readonly args: readonly Value[];
-}
-
-/** Where a run of accesses starts: a `char *` and a count of elements. */
-export interface Origin {
+/** Where a run of accesses starts: a buffer, its address, and a count of elements. */
+interface Origin {
   readonly buffer: Buffer;
-  readonly index: Value;
+  readonly args: readonly [address: Value, index: Value];
 }
+
+const inMemory = (type: Type): Type => (type === "index" ? "i32" : type);
+
+export const originOf = (s: Selector, buffer: Buffer, index: Expr): Origin => ({
+  buffer,
+  args: [s.around.addressOf(buffer), s.scalar(index)],
+});
+
+/** In terms of an origin's `args`. */
+function addressAt({ type }: Buffer, offset: number): string {
+  const position = offset === 0 ? "$1" : `($1 ${offset < 0 ? "-" : "+"} ${Math.abs(offset)})`;
+  return `$0 + ${position}${bytesOf(type) > 1 ? ` * ${bytesOf(type)}` : ""}`;
+}
+
+const placeAt = (values: Values, buffer: Buffer, offset: number, { type, lanes }: Shape): string =>
+  `BL_AT(${values.typeName({ type: inMemory(type), lanes })}, ${addressAt(buffer, offset)})`;
 
 const powerOfTwoBelow = (count: number): number => 2 ** Math.floor(Math.log2(count));
 
@@ -38,86 +53,85 @@ function windowsOver(offsets: readonly number[], width: number, high: number): n
   return starts;
 }
 
-export class Memory {
-  private readonly values: Values;
-  private readonly addressOf: (buffer: Buffer) => Value;
-
-  /** `addressOf` gives a `char *`. */
-  constructor(values: Values, addressOf: (buffer: Buffer) => Value) {
-    this.values = values;
-    this.addressOf = addressOf;
+/** `span` is the least and greatest offset that may be read. */
+function loadPart(
+  values: Values,
+  { buffer, args }: Origin,
+  shape: Shape,
+  offsets: readonly number[],
+  span: readonly [number, number],
+): Value {
+  const read = (offset: number, held: Shape): Value =>
+    values.load(held, placeAt(values, buffer, offset, held), args, buffer);
+  const period = periodOf(offsets);
+  const groupBytes = period * bytesOf(shape.type);
+  const inOrder = offsets.slice(0, period).every((offset, i) => offset === offsets[0] + i);
+  if (inOrder && period > 1 && period < offsets.length && groupBytes <= 8) {
+    const type = integerType(false, 8 * groupBytes);
+    const group = read(offsets[0], { type, lanes: 1 });
+    return values.as(shape.type, values.splat({ type, lanes: shape.lanes / period }, group));
   }
-
-  /** `$0` and `$1` are the buffer and the index. */
-  address({ buffer, index }: Origin, offset: number): Line {
-    const size = bytesOf(buffer.type);
-    const position = offset === 0 ? "$1" : `($1 ${offset < 0 ? "-" : "+"} ${Math.abs(offset)})`;
-    return { code: `$0 + ${position}${size > 1 ? ` * ${size}` : ""}`, args: [this.addressOf(buffer), index] };
+  const sorted = [...new Set(offsets)].sort((x, y) => x - y);
+  const widest = Math.min(widestVector / bytesOf(shape.type), powerOfTwoBelow(span[1] - span[0] + 1));
+  // The fewest loads, and of those the narrowest. Vectors that hold few of the lanes lose to scalars.
+  let [width, starts] = [1, sorted];
+  for (let wider = 2; wider <= widest; wider *= 2) {
+    const fewer = windowsOver(sorted, wider, span[1]);
+    if (fewer.length < starts.length && 2 * fewer.length <= sorted.length) [width, starts] = [wider, fewer];
   }
-
-  private place(origin: Origin, offset: number, shape: Shape): Line {
-    const { code, args } = this.address(origin, offset);
-    return { code: `BL_AT(${this.values.typeName({ ...shape, type: inMemory(shape.type) })}, ${code})`, args };
-  }
-
-  private read(origin: Origin, offset: number, shape: Shape): Value {
-    const { code, args } = this.place(origin, offset, shape);
-    return this.values.read(shape, code, ...args);
-  }
-
-  /** `span` is the least and greatest offset that may be read. */
-  private loadPart(origin: Origin, shape: Shape, offsets: readonly number[], span: readonly [number, number]): Value {
-    const { values } = this;
-    const period = periodOf(offsets);
-    const groupBytes = period * bytesOf(shape.type);
-    const inOrder = offsets.slice(0, period).every((offset, i) => offset === offsets[0] + i);
-    if (inOrder && period > 1 && period < offsets.length && groupBytes <= 8) {
-      const type = integerType(false, 8 * groupBytes);
-      const group = this.read(origin, offsets[0], { type, lanes: 1 });
-      return values.as(shape.type, values.splat({ type, lanes: shape.lanes / period }, group));
-    }
-    const sorted = [...new Set(offsets)].sort((x, y) => x - y);
-    const widest = Math.min(widestVector / bytesOf(shape.type), powerOfTwoBelow(span[1] - span[0] + 1));
-    // The fewest loads, and of those the narrowest. Vectors that hold few of the lanes lose to scalars.
-    let [width, starts] = [1, sorted];
-    for (let wider = 2; wider <= widest; wider *= 2) {
-      const fewer = windowsOver(sorted, wider, span[1]);
-      if (fewer.length < starts.length && 2 * fewer.length <= sorted.length) [width, starts] = [wider, fewer];
-    }
-    const pieces = offsets.map((offset): Piece => {
-      const start = starts.find((each) => offset < each + width) as number;
-      return { value: this.read(origin, start, { type: shape.type, lanes: width }), lane: offset - start };
-    });
-    return compose(values, shape, pieces);
-  }
-
-  load(origin: Origin, offsets: readonly number[]): Value[] {
-    const span = [Math.min(...offsets), Math.max(...offsets)] as const;
-    return inParts(origin.buffer.type, offsets.length, (shape, lanes) =>
-      this.loadPart(
-        origin,
-        shape,
-        lanes.map((lane) => offsets[lane]),
-        span,
-      ),
-    );
-  }
-
-  /** Writes each piece to its offset, in as few vectors as cover just those elements. */
-  store(origin: Origin, pieces: ReadonlyMap<number, Piece>): Line[] {
-    const type = inMemory(origin.buffer.type);
-    const sorted = [...pieces.keys()].sort((x, y) => x - y);
-    const lines: Line[] = [];
-    for (let at = 0; at < sorted.length; ) {
-      let lanes = widestVector / bytesOf(type);
-      while (sorted[at + lanes - 1] !== sorted[at] + lanes - 1) lanes /= 2;
-      const run = sequence(lanes, (i) => pieces.get(sorted[at + i]) as Piece);
-      const { code, args } = this.place(origin, sorted[at], { type, lanes });
-      lines.push({ code: `${code} = $2;`, args: [...args, compose(this.values, { type, lanes }, run)] });
-      at += lanes;
-    }
-    return lines;
-  }
+  const pieces = offsets.map((offset): Piece => {
+    const start = starts.find((each) => offset < each + width) as number;
+    return { value: read(start, { type: shape.type, lanes: width }), lane: offset - start };
+  });
+  return compose(values, shape, pieces);
 }
 
-const inMemory = (type: Type): Type => (type === "index" ? "i32" : type);
+export function selectLoad(s: Selector, e: Load): Value[] {
+  const { values, around } = s;
+  const { buffer, type, offsets } = e;
+  if (around.registers.holds(buffer)) {
+    const [pieces, zero] = [around.registers.piecesOf(e), values.constant({ type, lanes: 1 }, [0])];
+    return composeParts(values, type, e.lanes, (lane) => pieces[lane] ?? { value: zero, lane: 0 });
+  }
+  const [origin, span] = [originOf(s, buffer, e.args[0]), [Math.min(...offsets), Math.max(...offsets)] as const];
+  return inParts(type, e.lanes, (shape, lanes) =>
+    loadPart(
+      values,
+      origin,
+      shape,
+      lanes.map((lane) => offsets[lane]),
+      span,
+    ),
+  );
+}
+
+export const registerPolicy: RegisterPolicy<Shape> = {
+  shapeOf: partShape,
+  lanesOf: ({ type, lanes }) => chunksOf(consecutive(lanes), partShape(type, lanes).lanes),
+};
+
+export function selectStore(s: Selector, store: Store): void {
+  const { values, around } = s;
+  const { buffer } = store;
+  if (around.registers.holds(buffer)) {
+    const parts = s.parts(withoutAtomics(store).value);
+    around.registers.store(store, (lanes, old) => {
+      const pieces = lanes.map((lane, at) =>
+        isUsed(lane) ? pieceOf(parts, lane) : old[at] && { value: old[at], lane: at },
+      );
+      return compose(values, partShape(buffer.type, lanes.length), pieces);
+    });
+    return;
+  }
+  const [parts, type] = [s.parts(store.value), inMemory(buffer.type)];
+  const writes = runsOf(store, widestVector / bytesOf(type)).map(({ index, offset, lanes }) => {
+    const shape = { type, lanes: lanes.length };
+    const text = store.atomicXor
+      ? `__atomic_fetch_xor((uint8_t *)(${addressAt(buffer, offset)}), $2, __ATOMIC_RELAXED);`
+      : `${placeAt(values, buffer, offset, shape)} = $2;`;
+    const pieces = lanes.map((lane) => pieceOf(parts, lane));
+    return { text, args: [...originOf(s, buffer, index).args, compose(values, shape, pieces)] };
+  });
+  for (const { text, args } of writes) values.effect(text, args);
+  values.invalidate([buffer]);
+}

@@ -32,7 +32,7 @@ function popcount(s: Selector, e: Unary): readonly Value[] {
   if (e.lanes === 1)
     return [values.op(e, `__builtin_popcount${bits === 64 ? "ll" : ""}($0)`, s.scalar(unsigned(e.args[0])))];
   return s.zip(e.args, (part) => {
-    let counts = s.prelude.apply(popcountBytes, values.as("u8", part));
+    let counts = s.apply(popcountBytes, values.as("u8", part));
     while (bitsOf(counts.type) < bits) counts = sumPairs(s, counts);
     return values.as(part.type, counts);
   });
@@ -44,7 +44,7 @@ export function selectUnary(s: Selector, e: Unary): readonly Value[] {
   return s.zip(e.args, (part) => {
     if (e.op === "not") return values.op(part, part.type === "bool" ? "!$0" : "~$0", part);
     if (e.op === "neg") return values.wrapping("-$0", part);
-    return e.lanes === 1 ? values.op(e, "BL_SQRT($0)", part) : s.prelude.apply(squareRoot, part);
+    return e.lanes === 1 ? values.op(e, "BL_SQRT($0)", part) : s.apply(squareRoot, part);
   });
 }
 
@@ -110,7 +110,7 @@ export function selectBinary(s: Selector, e: Binary): readonly Value[] {
     return left.map((part, i) => values.binary(symbols[op], part, right[i]));
   }
   if (b.isComparison(op)) return compare(s, e);
-  if (op === "min" || op === "max") return s.zip(e.args, (p, q) => s.prelude.apply(extreme(op, p.type), p, q));
+  if (op === "min" || op === "max") return s.zip(e.args, (p, q) => s.apply(extreme(op, p.type), p, q));
   if (isLogic(e) || e.type === "f32") return s.zip(e.args, (left, right) => values.binary(symbols[op], left, right));
   return op === "shl" || op === "shr" ? shift(s, e) : op === "div" ? divide(s, e) : arithmetic(s, e);
 }

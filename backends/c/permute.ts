@@ -3,8 +3,7 @@
 import { sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
 import { bytesOf } from "../vector/lanes.ts";
-import type { Shape, Value, Values } from "./values.ts";
-import { partShape } from "./values.ts";
+import { partShape, type Shape, type Value, type Values } from "./values.ts";
 
 /** A lane of a vector, or a scalar (whose `lane` is 0). */
 export interface Piece {

@@ -2,10 +2,9 @@
 
 import { sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
+import { scalarInC } from "../abi/header.ts";
 import { bytesOf } from "../vector/lanes.ts";
-import { resized } from "./permute.ts";
 import { type InstructionSet, namedPrimitives, type Primitive } from "./primitives.ts";
-import type { Value, Values } from "./values.ts";
 
 /** In order of preference. NEON has no wide forms. */
 const conditions: Readonly<Record<InstructionSet, Readonly<Record<number, string>>>> = {
@@ -30,7 +29,6 @@ const compilerSettings = `#if defined(__FAST_MATH__) || __BYTE_ORDER__ != __ORDE
 
 /* Memory is reused for values of any type, and a vector may start at any element. */
 #define BL_AT(type, address) (((struct __attribute__((packed, may_alias)) { type v; } *)(address))->v)
-#define BL_UNUSED __attribute__((unused))
 #define BL_BITS(from, to, x) (((union { from a; to b; }){ .a = (x) }).b)
 
 /* These forms never set errno, so they need no library. */
@@ -56,40 +54,35 @@ const intrinsics = `#if defined(__SSE4_1__)
 const counting = (count: number, first = 0): string => sequence(count, (i) => first + i).join(", ");
 
 export class Prelude {
-  private readonly values: Values;
   private readonly macros = new Map<string, string>();
+  private readonly typedefs = new Map<string, string>();
 
-  constructor(values: Values) {
-    this.values = values;
+  typeName({ type, lanes }: { readonly type: Type; readonly lanes: number }): string {
+    if (lanes === 1) return type === "index" ? "int64_t" : type === "bool" ? "int" : scalarInC(type);
+    const name = `bl_${type}x${lanes}`;
+    this.typedefs.set(
+      name,
+      `typedef ${scalarInC(type)} ${name} __attribute__((vector_size(${lanes * bytesOf(type)})));`,
+    );
+    return name;
   }
 
-  /** Applies a primitive to vectors of one size in bytes, which may be below 16. */
-  apply(primitive: Primitive, ...operands: Value[]): Value {
-    const { values } = this;
-    const given = operands[0].lanes * bytesOf(operands[0].type);
-    const bytes = Math.max(given, 16);
-    const args = operands.map((operand, i) => values.as(primitive.operands[i], resized(values, operand, bytes)));
-    const shape = { type: primitive.result, lanes: bytes / bytesOf(primitive.result) };
-    const call = `${this.define(primitive, bytes)}(${args.map((_, i) => `$${i}`).join(", ")})`;
-    return resized(values, values.op(shape, call, ...args), given);
-  }
-
-  /** 16 bytes of integers as 32 bytes of `to`, which is twice as wide. GCC would otherwise convert each half alone. */
-  extend(vector: Value, to: Type): Value {
-    const name = `BL_EXTEND_${vector.type.toUpperCase()}`;
-    const shape = { type: to, lanes: vector.lanes };
-    const type = this.values.typeName(shape);
-    const instruction = `_mm256_cvtep${vector.type}_epi${8 * bytesOf(to)}`;
+  /** The macro that makes 32 bytes of `to` from 16 bytes of `from`. GCC would otherwise convert each half alone. */
+  extension(from: Type, to: Type): string {
+    const name = `BL_EXTEND_${from.toUpperCase()}`;
+    const type = this.vectorOf(to, 32);
+    const instruction = `_mm256_cvtep${from}_epi${8 * bytesOf(to)}`;
     const forms = [`((${type})${instruction}((__m128i)(a)))`, `__builtin_convertvector(a, ${type})`];
     this.macros.set(name, conditional(`${name}(a)`, [[conditions.x86[32], forms[0]]], forms[1]));
-    return this.values.op(shape, `${name}($0)`, vector);
+    return name;
   }
 
   private vectorOf(type: Type, bytes: number): string {
-    return this.values.typeName({ type, lanes: bytes / bytesOf(type) });
+    return this.typeName({ type, lanes: bytes / bytesOf(type) });
   }
 
-  private define(primitive: Primitive, bytes: number): string {
+  /** The name of the macro for a primitive on vectors of this size. */
+  define(primitive: Primitive, bytes: number): string {
     const name = `BL_${primitive.name.toUpperCase()}_${8 * bytes}`;
     if (this.macros.has(name)) return name;
     const parameters = ["a", "b", "c"].slice(0, primitive.operands.length);
@@ -131,8 +124,8 @@ export class Prelude {
   }
 
   text(): string {
-    const { macros, values } = this;
-    const types = values.declarations.join("\n");
+    const { macros, typedefs } = this;
+    const types = [...typedefs.values()].sort().join("\n");
     return [compilerSettings, ...(macros.size > 0 ? [intrinsics] : []), types, ...macros.values()]
       .filter(Boolean)
       .join("\n\n");

@@ -1,51 +1,35 @@
-/** From an expression to the C values that hold its lanes. */
+/** From the expressions of one statement to the C values that hold their lanes. */
 
-import { compilerBug } from "../../ir/errors.ts";
-import type { Expr, Load, Shuffle, Variable } from "../../ir/expr.ts";
+import type { Buffer, Expr, Variable } from "../../ir/expr.ts";
 import { memoised } from "../../ir/traverse.ts";
-import { sourceOfLane } from "../vector/lanes.ts";
+import type { RegisterBuffers } from "../vector/code/registers.ts";
+import { bytesOf } from "../vector/lanes.ts";
 import { ScalarLanes } from "../vector/scalar-lanes.ts";
-import { selectBitcast, selectCast } from "./casts.ts";
-import { selectDot } from "./dots.ts";
-import { selectGather } from "./gather.ts";
 import { legal } from "./legal.ts";
-import { selectBinary, selectChoice, selectUnary } from "./operators.ts";
-import { composeParts, inParts, pieceOf } from "./permute.ts";
-import type { Prelude } from "./prelude.ts";
-import type { Value, Values } from "./values.ts";
+import { resized } from "./permute.ts";
+import type { Primitive } from "./primitives.ts";
+import type { Shape, Value, Values } from "./values.ts";
 
+/** What lasts longer than a statement. */
 export interface Surroundings {
-  readonly values: Values;
-  readonly prelude: Prelude;
-  readonly variable: (variable: Variable) => Value;
-  readonly load: (e: Load) => readonly Value[];
+  readonly graph: Values;
+  readonly registers: RegisterBuffers<Shape>;
+  variable(variable: Variable): Value;
+  /** A `char *`. */
+  addressOf(buffer: Buffer): Value;
 }
 
 export class Selector {
   readonly values: Values;
-  readonly prelude: Prelude;
+  readonly around: Surroundings;
   /** The lanes of an expression in order, cut as `partShape` says. A `bool` vector is a mask of any width. */
   readonly parts: (e: Expr) => readonly Value[];
-  private readonly around: Surroundings;
   private readonly lanes = new ScalarLanes(() => false);
-  private readonly lasting = new Map<Expr, readonly Value[]>();
-  private readonly passing = new Map<Expr, readonly Value[]>();
 
-  constructor(around: Surroundings) {
-    this.values = around.values;
-    this.prelude = around.prelude;
+  constructor(around: Surroundings, select: (s: Selector, e: Expr) => readonly Value[]) {
+    this.values = around.graph;
     this.around = around;
-    const memoFor = (e: Expr): Map<Expr, readonly Value[]> => (e.readsData ? this.passing : this.lasting);
-    this.parts = memoised((e) => this.select(e), {
-      get: (e) => memoFor(e).get(e),
-      has: (e) => memoFor(e).has(e),
-      set: (e, parts) => memoFor(e).set(e, parts),
-    });
-  }
-
-  /** Call this when a buffer moves or changes. */
-  forgetLoads(): void {
-    this.passing.clear();
+    this.parts = memoised((e) => (legal(e) === e ? select(this, e) : this.parts(legal(e))));
   }
 
   scalar(e: Expr): Value {
@@ -63,48 +47,14 @@ export class Selector {
     return this.parts(this.lanes.byLane(e));
   }
 
-  private shuffled(e: Shuffle): Value[] {
-    return composeParts(this.values, e.type, e.lanes, (position) => {
-      const { source, lane } = sourceOfLane(e, position);
-      return pieceOf(this.parts(source), lane);
-    });
-  }
-
-  private select(e: Expr): readonly Value[] {
+  /** Applies a primitive to vectors of one size in bytes, which may be below 16. */
+  apply(primitive: Primitive, ...operands: Value[]): Value {
     const { values } = this;
-    if (legal(e) !== e) return this.parts(legal(e));
-    switch (e.kind) {
-      case "constant":
-        return [values.constant(e, [e.value])];
-      case "constants": {
-        const laneValue = (lane: number): number | bigint =>
-          e.type === "index" ? Number(e.values[lane]) | 0 : e.values[lane];
-        return inParts(e.type, e.lanes, (shape, lanes) => values.constant(shape, lanes.map(laneValue)));
-      }
-      case "variable":
-        return [this.around.variable(e)];
-      case "broadcast":
-        return inParts(e.type, e.lanes, (shape) => values.splat(shape, this.scalar(e.args[0])));
-      case "shuffle":
-        return this.shuffled(e);
-      case "cast":
-        return selectCast(this, e);
-      case "bitcast":
-        return selectBitcast(this, e);
-      case "unary":
-        return selectUnary(this, e);
-      case "binary":
-        return selectBinary(this, e);
-      case "select":
-        return selectChoice(this, e);
-      case "load":
-        return this.around.load(e);
-      case "gather":
-        return selectGather(this, e);
-      case "dot":
-        return selectDot(this, e);
-      default:
-        throw compilerBug(`a ${e.kind} reached the C back end`);
-    }
+    const given = operands[0].lanes * bytesOf(operands[0].type);
+    const bytes = Math.max(given, 16);
+    const args = operands.map((operand, i) => values.as(primitive.operands[i], resized(values, operand, bytes)));
+    const shape = { type: primitive.result, lanes: bytes / bytesOf(primitive.result) };
+    const call = `${values.prelude.define(primitive, bytes)}(${args.map((_, i) => `$${i}`).join(", ")})`;
+    return resized(values, values.op(shape, call, ...args), given);
   }
 }

@@ -8,7 +8,6 @@ import { type Entry, entryOf } from "../abi/entry.ts";
 import { badArgs } from "../abi/status.ts";
 import { mostThreads, threadFields, threadSupport } from "./parallel.ts";
 import { Prelude } from "./prelude.ts";
-import { pointer, type Value, Values } from "./values.ts";
 
 /** The statements of the three functions that every file has. */
 export interface Bodies {
@@ -19,10 +18,8 @@ export interface Bodies {
 
 export class Unit {
   readonly entry: Entry;
-  readonly values = new Values();
-  readonly prelude = new Prelude(this.values);
-  readonly scratch = this.values.op(pointer, "(char *)args->scratch");
-  private readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
+  readonly prelude = new Prelude();
+  readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
   private readonly tasks: string[] = [];
   private readonly linesByFunc = new Map<string, number>();
   private deepestTask = 1;
@@ -31,22 +28,21 @@ export class Unit {
     this.entry = entryOf(program, name, { pointer: "u64", optional: threadFields, threads: this.threads });
   }
 
-  argument(wanted: Variable): Value {
-    if (wanted === this.threads) return this.values.inline(wanted, "((int64_t)threads)");
+  argument(wanted: Variable): string {
     const member = this.entry.arguments.find((each) => each.variable === wanted)?.member;
     if (!member) throw compilerBug(`the variable ${wanted.name} has no value`);
-    return this.values.op(wanted, `${member.type === "pointer" ? "(uintptr_t)" : ""}args->${member.path}`);
+    return `${member.type === "pointer" ? "(uintptr_t)" : ""}args->${member.path}`;
   }
 
-  addressOf(buffer: Buffer): Value {
+  addressOf(buffer: Buffer): string {
     const member = this.entry.buffers.find((each) => each.buffer === buffer)?.member;
     if (!member) throw compilerBug(`the buffer ${buffer.name} is not allocated`);
-    return this.values.op(pointer, `(char *)args->${member.path}`);
+    return `(char *)args->${member.path}`;
   }
 
-  /** Counts lines written for a Func. Each Func has its own limit, so that a long pipeline of small ones passes. */
-  charge(func: string, lines: number): void {
-    const total = (this.linesByFunc.get(func) ?? 0) + lines;
+  /** Counts a line written for a Func. Each Func has its own limit, so that a long pipeline of small ones passes. */
+  charge(func: string): void {
+    const total = (this.linesByFunc.get(func) ?? 0) + 1;
     this.linesByFunc.set(func, total);
     if (total <= limits.cLines) return;
     throw new ScheduleError(

@@ -1,8 +1,9 @@
 /** C expressions as a graph. Each value is a scalar or one vector, and is given a name when a statement needs it. */
 
 import { bitsOf, integerType, isInteger, isSigned, type Scalar, type Type } from "../../ir/types.ts";
-import { scalarInC } from "../abi/header.ts";
+import * as code from "../vector/code/graph.ts";
 import { bytesOf } from "../vector/lanes.ts";
+import type { Prelude } from "./prelude.ts";
 import { widestVector } from "./traits.ts";
 
 /** `lanes` is a power of two. A scalar `index` has 64 bits. A vector is never of `index` or of `bool`. */
@@ -15,19 +16,10 @@ export interface Shape {
 /** A `char *`. */
 export const pointer: Shape = { type: "u64", lanes: 1, pointer: true };
 
-const lifetimes = ["call", "iteration", "statement"] as const;
-type Lifetime = (typeof lifetimes)[number];
-
-export interface Value extends Shape {
-  readonly id: number;
-  /** C, with `$0`, `$1` and so on for the operands. */
-  readonly code: string;
-  readonly args: readonly Value[];
-  /** Whether it is written out at each use, and never named. */
-  readonly inline: boolean;
-  /** How long it holds: for a whole call of its function, while its loops' counters stay, or for one statement. */
-  readonly lifetime: Lifetime;
-}
+/** Its `op` is C, with `$0`, `$1` and so on for the operands. */
+export type Value = code.Value<Shape>;
+export type Item = code.Item<Shape>;
+export type Scope = code.Scope<Shape>;
 
 const powerOfTwoAbove = (count: number): number => 2 ** Math.ceil(Math.log2(count));
 
@@ -57,63 +49,53 @@ function spell(type: Type, value: Scalar): string {
   return value < 0 ? `(${value}${suffix})` : `${value}${suffix}`;
 }
 
-/** Makes values, sharing equal ones, and remembers the vector types that the text will need. */
-export class Values {
-  private readonly known = new Map<string, Value>();
-  private readonly typedefs = new Map<string, string>();
+/** The values of one function. The C compiler hoists invariants itself, so only those of the whole call are moved. */
+export class Values extends code.Graph<Shape> {
+  readonly prelude: Prelude;
 
-  typeName({ type, lanes }: Shape): string {
-    if (lanes === 1) return type === "index" ? "int64_t" : type === "bool" ? "int" : scalarInC(type);
-    const name = `bl_${type}x${lanes}`;
-    this.typedefs.set(
-      name,
-      `typedef ${scalarInC(type)} ${name} __attribute__((vector_size(${lanes * bytesOf(type)})));`,
-    );
-    return name;
+  constructor(prelude: Prelude, caller?: Values) {
+    super(caller);
+    this.prelude = prelude;
   }
 
-  get declarations(): string[] {
-    return [...this.typedefs.values()].sort();
+  protected ceiling(kind: Value["kind"], _: Shape, args: readonly Value[]): Scope {
+    const rises = kind === "inline" || (kind === "pure" && args.every(({ scope }) => scope === this.root));
+    return rises ? this.root : this.scope;
   }
 
-  private make(shape: Shape, code: string, args: readonly Value[], own: Lifetime, inline = false): Value {
-    const { type, lanes, pointer } = shape;
-    const key = `${type} ${lanes} ${code} ${args.map(({ id }) => id)}`;
-    let value = this.known.get(key);
-    if (!value) {
-      const lifetime = lifetimes.findLast(
-        (each) => each === own || args.some((arg) => arg.lifetime === each),
-      ) as Lifetime;
-      value = { id: this.known.size, type, lanes, pointer, code, args, inline, lifetime };
-      this.known.set(key, value);
-    }
-    return value;
+  typeName(shape: Shape): string {
+    return this.prelude.typeName(shape);
+  }
+
+  private make(
+    kind: Value["kind"],
+    { type, lanes, pointer }: Shape,
+    text: string,
+    args: readonly Value[],
+    buffer?: object,
+  ): Value {
+    return this.numbered(kind, { type, lanes, pointer }, text, args, ` ${type} ${lanes}`, buffer);
   }
 
   /** A pure operation, which may be computed early, since it is defined for any operands. */
-  op(shape: Shape, code: string, ...args: Value[]): Value {
-    return this.make(shape, code, args, "call");
+  op(shape: Shape, text: string, ...args: Value[]): Value {
+    return this.make("pure", shape, text, args);
   }
 
-  /** `code` must bind as tightly as a name does. */
-  inline(shape: Shape, code: string, ...args: Value[]): Value {
-    return this.make(shape, code, args, "call", true);
+  /** `text` must bind as tightly as a name does. */
+  inline(shape: Shape, text: string, ...args: Value[]): Value {
+    return this.make("inline", shape, text, args);
   }
 
-  counter(name: string): Value {
-    return this.make({ type: "index", lanes: 1 }, name, [], "iteration", true);
-  }
-
-  /** Of memory, or of a variable that stores change. */
-  read(shape: Shape, code: string, ...args: Value[]): Value {
-    return this.make(shape, code, args, "statement");
+  load(shape: Shape, text: string, args: readonly Value[], buffer: object): Value {
+    return this.make("load", shape, text, args, buffer);
   }
 
   /** Converts a scalar integer, or views a vector's bytes as lanes of another type. */
   as(type: Type, value: Value): Value {
     if (type === value.type) return value;
     const lanes = value.lanes === 1 ? 1 : (value.lanes * bytesOf(value.type)) / bytesOf(type);
-    const isView = value.lanes > 1 && value.inline && value.args[0]?.lanes > 1;
+    const isView = value.lanes > 1 && value.kind === "inline" && value.args[0]?.lanes > 1;
     if (isView) return this.as(type, value.args[0]);
     return this.inline({ type, lanes }, `((${this.typeName({ type, lanes })})$0)`, value);
   }
@@ -142,11 +124,11 @@ export class Values {
   }
 
   /** C code on unsigned operands, since signed overflow is undefined and narrow scalars are promoted to `int`. */
-  wrapping(code: string, a: Value, ...others: Value[]): Value {
-    if (!isInteger(a.type)) return this.op(a, code, a, ...others);
+  wrapping(text: string, a: Value, ...others: Value[]): Value {
+    if (!isInteger(a.type)) return this.op(a, text, a, ...others);
     const bits = a.type === "index" ? 64 : a.lanes === 1 ? Math.max(32, bitsOf(a.type)) : bitsOf(a.type);
     const type = integerType(false, bits);
     const operands = [a, ...others].map((operand) => this.as(type, operand));
-    return this.as(a.type, this.op(operands[0], code, ...operands));
+    return this.as(a.type, this.op(operands[0], text, ...operands));
   }
 }

@@ -2,8 +2,7 @@
 
 import type { Expr, Shuffle } from "../../ir/expr.ts";
 import { sequence } from "../../ir/lists.ts";
-import type { Type } from "../../ir/types.ts";
-import { bitsOf } from "../../ir/types.ts";
+import { bitsOf, type Type } from "../../ir/types.ts";
 
 /** A position in a register whose contents do not matter. */
 export const unused = -1;

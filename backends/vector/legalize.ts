@@ -5,8 +5,7 @@
  */
 
 import type { Expr } from "../../ir/expr.ts";
-import type { Operator, Rule } from "../../ir/simplify/rule.ts";
-import { operatorOf, rule } from "../../ir/simplify/rule.ts";
+import { type Operator, operatorOf, type Rule, rule } from "../../ir/simplify/rule.ts";
 import { permanentMemo } from "../../ir/traverse.ts";
 
 /** An equal expression to whose last operator no rule applies. */

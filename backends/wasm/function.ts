@@ -10,60 +10,60 @@ import {
   buffersWritten,
   type If,
   type Loop,
+  type Produce,
   type Stmt,
+  type Store,
   statementsOf,
 } from "../../ir/stmt.ts";
+import type { Side } from "../vector/code/graph.ts";
+import { dropDeadCode } from "../vector/code/liveness.ts";
+import { RegisterBuffers } from "../vector/code/registers.ts";
+import { StatementWalker } from "../vector/code/statements.ts";
 import { bytesOf } from "../vector/lanes.ts";
 import { progressAddress } from "./abi.ts";
 import { type ModuleBuilder, taskParameters } from "./encode/module.ts";
 import { Addresses } from "./graph/address.ts";
-import { Graph, type MachineType, type Value } from "./graph/graph.ts";
-import { dropDeadCode } from "./graph/liveness.ts";
+import { Graph, type MachineType, type Shape, type Value } from "./graph/graph.ts";
 import { Memory, type Placement } from "./graph/memory.ts";
 import { add32, i32, machineType } from "./graph/values.ts";
 import { shortenChains } from "./optimize/chains.ts";
 import { insertFences } from "./optimize/fences.ts";
 import { fuseQuadDots } from "./optimize/quad-dots.ts";
-import { Registers } from "./select/registers.ts";
+import { selectScalar } from "./select/scalar.ts";
 import { Selector } from "./select/selector.ts";
-import { selectStore } from "./select/stores.ts";
+import { registerPolicy, selectStore } from "./select/stores.ts";
+import { selectVector } from "./select/vector.ts";
 
 /** Once a function has this many values, its further loops become functions where they can. */
 const moderateSize = 6000;
 /** The fewest iterations worth a call, for a loop with no loop inside. */
 const leastInnermostIterations = 1024;
 
-/** What encloses a statement, across functions. */
-interface Context {
-  readonly loops: readonly Variable[];
-  readonly scratch: readonly Allocate[];
-  /** The Func being produced. */
-  readonly func?: string;
-  /** It runs only at an edge. */
-  readonly rare?: boolean;
-}
-
-class FunctionBuilder {
-  private readonly graph = new Graph();
-  private readonly addresses = new Addresses(this.graph);
-  private readonly registers = new Registers(this.graph);
-  private readonly memory = new Memory(this.graph, this.addresses, (buffer) => this.placementOf(buffer));
-  private readonly variables = new Map<Variable, Value>();
+class FunctionBuilder extends StatementWalker<Shape> {
+  readonly graph: Graph;
+  readonly registers: RegisterBuffers<Shape>;
+  private readonly addresses: Addresses;
   private readonly placements = new Map<Buffer, Placement>();
   private readonly module: ModuleBuilder;
   private readonly selector: Selector;
-  private context: Context;
 
-  constructor(module: ModuleBuilder, context: Context) {
+  constructor(module: ModuleBuilder, caller?: FunctionBuilder) {
+    super();
+    const graph = new Graph(caller?.graph);
+    this.graph = graph;
     this.module = module;
-    this.context = context;
+    this.enclosing = caller?.enclosing ?? this.enclosing;
+    this.addresses = new Addresses(graph);
+    this.registers = new RegisterBuffers(graph, registerPolicy);
     this.selector = new Selector({
-      graph: this.graph,
-      memory: this.memory,
+      graph,
+      memory: new Memory(graph, this.addresses, (buffer) => this.placementOf(buffer)),
       registers: this.registers,
       options: module.options,
-      variable: (variable) => this.valueOf(variable),
-      noteScalarLanes: (reason) => this.context.rare || module.note(this.context.func ?? "", reason),
+      selectScalar,
+      selectVector,
+      variable: (variable) => this.variableValue(variable),
+      noteScalarLanes: (reason) => graph.scope.rare || module.note(graph.func ?? "", reason),
     });
   }
 
@@ -76,17 +76,18 @@ class FunctionBuilder {
 
   /** A function that runs `loop` over a range that is not empty. */
   private buildLoop(loop: Loop, passing: "frame" | "parameters"): string {
-    const { module, context } = this;
+    const { module, enclosing } = this;
     const name = module.newFunctionName();
-    const outer = passing === "frame" ? [] : context.loops.map((_, depth) => `outer${depth}`);
+    const outer = passing === "frame" ? [] : enclosing.loops.map((_, depth) => `outer${depth}`);
     this.variables.set(module.program.worker, this.parameter("worker"));
-    context.loops.forEach((variable, depth) => {
+    enclosing.loops.forEach((variable, depth) => {
       const value = outer[depth] ? this.parameter(outer[depth]) : this.fromFrame(module.loopVariableOffset(depth));
       this.variables.set(variable, value);
     });
     const used = buffersUsed(loop);
-    for (const allocation of context.scratch) if (used.has(allocation.buffer)) this.place(allocation);
-    this.controlFlow(loop, (path) => this.iterate(loop, this.parameter("begin"), this.parameter("end"), path));
+    for (const allocation of enclosing.scratch) if (used.has(allocation.buffer)) this.place(allocation);
+    const [begin, end] = [this.parameter("begin"), this.parameter("end")];
+    this.iterate(loop, (options, body) => this.addresses.countedLoop(begin, end, options, body));
     this.finish(name, [...taskParameters, ...outer]);
     return name;
   }
@@ -108,7 +109,7 @@ class FunctionBuilder {
     return this.graph.pure(type, `${type}.load offset=${offset}`, this.parameter("frame"));
   }
 
-  private valueOf(variable: Variable): Value {
+  private variableValue(variable: Variable): Value {
     const bound = this.variables.get(variable);
     if (bound) return bound;
     const offset = this.module.frameOffsetOf(variable);
@@ -137,153 +138,88 @@ class FunctionBuilder {
     return placement;
   }
 
-  private place({ buffer, offset, elements }: Allocate): void {
+  protected place({ buffer, offset, elements }: Allocate): void {
     const word = (e: Expr): Value => this.scalar(b.cast("u32", e));
     const base = add32(this.graph, this.fromFrame(this.module.scratchOffset), word(offset as Expr));
     const placement = this.placement(buffer, base, () => word(elements));
     this.placements.set(buffer, placement);
-    this.memory.invalidate([buffer]);
-  }
-
-  private inside(change: Partial<Context>, body: Stmt): void {
-    const outer = this.context;
-    this.context = { ...outer, ...change };
-    this.statement(body);
-    this.context = outer;
-  }
-
-  /**
-   * Builds control flow around `stmt`. `build` gets a wrapper for each path through it, which carries the registers
-   * that `stmt` writes and forgets what was known of the memory that it writes.
-   */
-  private controlFlow(stmt: Stmt, build: (path: (body: () => void) => void) => void): void {
-    const written = buffersWritten(stmt);
-    const slots = this.registers.slotsWrittenBy(stmt);
-    const arrive = (): void => {
-      this.registers.restore(slots);
-      this.memory.invalidate(written);
-    };
-    this.registers.save(slots);
-    build((body) => {
-      arrive();
-      body();
-      this.registers.save(slots);
-    });
-    arrive();
-  }
-
-  private iterate(loop: Loop, begin: Value, end: Value, path: (body: () => void) => void): void {
-    this.addresses.countedLoop(begin, end, (counter) => {
-      this.variables.set(loop.variable, counter);
-      this.graph.scope.origin = { stmt: loop, side: 0 };
-      path(() =>
-        this.inside({ loops: [...this.context.loops, loop.variable], rare: this.context.rare || loop.rare }, loop.body),
-      );
-    });
+    this.graph.invalidate([buffer]);
   }
 
   private callLoop(loop: Loop, begin: Value, end: Value): void {
-    const { graph, module, context } = this;
+    const { graph, module, enclosing } = this;
     const frame = this.parameter("frame");
-    const worker = this.valueOf(module.program.worker);
-    const outer = context.loops.map((variable) => this.valueOf(variable));
-    const callee = new FunctionBuilder(module, context);
+    const worker = this.variableValue(module.program.worker);
+    const outer = enclosing.loops.map((variable) => this.variableValue(variable));
+    const callee = new FunctionBuilder(module, this);
     if (loop.style !== "parallel" && outer.length > 0) {
-      graph.effect(`call $${callee.buildLoop(loop, "parameters")}`, frame, begin, end, worker, ...outer);
+      graph.effect(`call $${callee.buildLoop(loop, "parameters")}`, [frame, begin, end, worker, ...outer]);
       return;
     }
     const task = i32(graph, module.addTask(callee.buildLoop(loop, "frame")));
     if (loop.style === "parallel") {
       module.usesThreads = true;
       for (const [depth, value] of outer.entries()) {
-        graph.effect(`i32.store offset=${module.loopVariableOffset(depth)}`, frame, value);
+        graph.effect(`i32.store offset=${module.loopVariableOffset(depth)}`, [frame, value]);
       }
-      graph.effect("call $parallel", task, frame, begin, end);
+      graph.effect("call $parallel", [task, frame, begin, end]);
     } else {
       const innermost = statementsOf(loop.body).every((stmt) => stmt.kind !== "loop");
       const least = i32(graph, innermost ? leastInnermostIterations : 1);
-      graph.effect("call $inParts", task, frame, begin, end, worker, least);
+      graph.effect("call $inParts", [task, frame, begin, end, worker, least]);
     }
   }
 
-  private loop(loop: Loop): void {
+  protected loop(loop: Loop): void {
     const { graph } = this;
     const [begin, end] = [this.scalar(loop.begin), this.scalar(loop.end)];
-    const worthACall = this.context.loops.length === 0 || graph.size > moderateSize;
+    const worthACall = this.enclosing.loops.length === 0 || graph.size > moderateSize;
     const outlined = loop.style === "parallel" || (worthACall && !this.registers.inUse);
-    this.controlFlow(loop, (path) => {
-      const run = (): void => (outlined ? this.callLoop(loop, begin, end) : this.iterate(loop, begin, end, path));
+    this.iterate(loop, (options, body) => {
+      const run = (): void =>
+        outlined ? this.callLoop(loop, begin, end) : this.addresses.countedLoop(begin, end, options, body);
       if (rangeOf(loop.begin).max < rangeOf(loop.end).min) run();
-      else graph.branch(graph.pure("i32", "i32.lt_s", begin, end), run);
+      else graph.nest("if", "", [graph.pure("i32", "i32.lt_s", begin, end)], [{}, run]);
     });
   }
 
-  private branch(stmt: If): void {
-    const condition = this.scalar(stmt.condition);
-    const sides = stmt.whenFalse ? [stmt.whenTrue, stmt.whenFalse] : [stmt.whenTrue];
-    const build = (body: Stmt, side: number): void => {
-      this.graph.scope.origin = { stmt, side };
-      this.inside({ rare: this.context.rare || (side > 0 && stmt.rare) }, body);
-    };
-    this.controlFlow(stmt, (path) =>
-      this.graph.branch(condition, ...sides.map((body, side) => () => path(() => build(body, side)))),
-    );
+  protected test({ condition }: If): (...sides: Side[]) => void {
+    const value = this.scalar(condition);
+    return (...sides) => this.graph.nest("if", "", [value], ...sides);
+  }
+
+  protected store(stmt: Store): void {
+    selectStore(this.selector, stmt);
+  }
+
+  protected override produce(stmt: Produce, outer: string | undefined): void {
+    this.reportProgress(stmt.func);
+    if (stmt.device) this.offload(stmt);
+    else this.statement(stmt.body);
+    this.reportProgress(outer);
   }
 
   private offload(stmt: Stmt): void {
     const { graph, module } = this;
-    const { scratch } = this.context;
-    const loops = new Map(this.context.loops.map((variable, depth) => [variable, module.loopVariableOffset(depth)]));
+    const { scratch } = this.enclosing;
+    const loops = new Map(this.enclosing.loops.map((variable, depth) => [variable, module.loopVariableOffset(depth)]));
     const body = scratch.reduceRight((inner: Stmt, allocation) => ({ ...allocation, body: inner }), stmt);
     for (const [variable, offset] of loops) {
-      graph.effect(`i32.store offset=${offset}`, this.parameter("frame"), this.valueOf(variable));
+      graph.effect(`i32.store offset=${offset}`, [this.parameter("frame"), this.variableValue(variable)]);
     }
-    graph.effect("call $offload", i32(graph, module.offloads.push({ body, loops, scratch }) - 1));
-    this.memory.invalidate(buffersWritten(stmt));
+    graph.effect("call $offload", [i32(graph, module.offloads.push({ body, loops, scratch }) - 1)]);
+    this.graph.invalidate(buffersWritten(stmt));
   }
 
   private reportProgress(func: string | undefined): void {
     const { graph, module } = this;
     if (!module.options.profiled) return;
     const position = func === undefined ? -1 : module.funcPosition(func);
-    graph.effect("i32.store", i32(graph, progressAddress), i32(graph, position));
-  }
-
-  private statement(stmt: Stmt): void {
-    switch (stmt.kind) {
-      case "block":
-        for (const each of stmt.body) this.statement(each);
-        break;
-      case "store":
-        selectStore(this.selector, stmt, this.module.options.sharedMemory);
-        break;
-      case "loop":
-        this.loop(stmt);
-        break;
-      case "if":
-        this.branch(stmt);
-        break;
-      case "allocate":
-        if (stmt.offset) {
-          this.place(stmt);
-          this.inside({ scratch: [...this.context.scratch, stmt] }, stmt.body);
-        } else this.registers.allocate(stmt.buffer, stmt.body, () => this.statement(stmt.body));
-        break;
-      case "produce":
-        this.reportProgress(stmt.func);
-        if (stmt.device) this.offload(stmt);
-        else this.inside({ func: stmt.func }, stmt.body);
-        this.reportProgress(this.context.func);
-        break;
-      case "command":
-        throw compilerBug("a command for the DSP reached the host");
-      case "prefetch":
-        throw compilerBug("a prefetch reached the wasm back end");
-    }
+    graph.effect("i32.store", [i32(graph, progressAddress), i32(graph, position)]);
   }
 }
 
 /** Adds `run`, and every function that it calls, to the module. */
 export function buildFunctions(module: ModuleBuilder): void {
-  new FunctionBuilder(module, { loops: [], scratch: [] }).buildRun();
+  new FunctionBuilder(module).buildRun();
 }

@@ -20,6 +20,7 @@ import { specialiseShortRows } from "./loops/short-rows.ts";
 import { unroll } from "./loops/unroll.ts";
 import { buildLoopNest, interfaceOf } from "./nest/loop-nest.ts";
 import { checking, type LoweringState, onBody, type Pass, type TargetPasses, type TargetTraits } from "./pass.ts";
+import { storeBoolsAsBytes } from "./storage/booleans.ts";
 import { planMemory } from "./storage/memory.ts";
 import { packSubBytes } from "./storage/pack.ts";
 import { reduceStrength } from "./strength.ts";
@@ -70,6 +71,7 @@ export const passesFor = (target: TargetTraits): readonly Pass[] => [
   { name: "accumulators", needs: ["vectorized"], gives: ["plain-stores"], run: onBody(spellOutCombiningStores) },
   { name: "pack", needs: ["plain-stores", "flat-parallelism"], gives: ["whole-bytes"], run: packSubBytes },
   simplifying("simplify-packed"),
+  { name: "booleans", needs: ["plain-stores"], run: onBody(storeBoolsAsBytes) },
   { name: "narrow", needs: ["whole-bytes"], run: onBody(narrowVectors) },
 
   // What a back end takes.

@@ -1,8 +1,7 @@
 /** The cost model's entry: a plan is lowered, its instructions are selected, and nothing is run. */
 import { lower, passesFor } from "../../ir/lower/lower.ts";
 import type { Pass } from "../../ir/lower/pass.ts";
-import type { Plan } from "../../ir/plan.ts";
-import { usesDevice } from "../../ir/plan.ts";
+import { type Plan, usesDevice } from "../../ir/plan.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Activity, analyse } from "./analyse.ts";
 import type { CostTarget } from "./machine.ts";

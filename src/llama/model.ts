@@ -3,8 +3,7 @@ import type { GgufSource } from "../gguf/locate.ts";
 import { openGguf } from "../gguf/open.ts";
 import { type GgufOptions, ggufOptionNames, lenientOptions } from "../gguf/options.ts";
 import { badOption, checkOptionNames, described } from "../support/describe.ts";
-import type { LayerOptions } from "../support/layer-options.ts";
-import { checkedLayerOptions } from "../support/layer-options.ts";
+import { checkedLayerOptions, type LayerOptions } from "../support/layer-options.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { KvCache } from "./cache.ts";
 import {

@@ -1,8 +1,22 @@
 /** Measures this machine. Instruction rates come from small pipelines that each keep one unit busy. */
 
 import type { CacheLevel, MachineProfile } from "../../schedules/model/machine.ts";
-import type { Expr, ScheduleBuilder } from "../core.ts";
-import { allocate, cast, compile, Func, f32, Input, i32, Param, RDom, schedule, sum, Var } from "../core.ts";
+import {
+  allocate,
+  cast,
+  compile,
+  type Expr,
+  Func,
+  f32,
+  Input,
+  i32,
+  Param,
+  RDom,
+  type ScheduleBuilder,
+  schedule,
+  sum,
+  Var,
+} from "../core.ts";
 import type { CompileOptions } from "../runtime/options.ts";
 import { resolveTarget } from "../targets/describe.ts";
 import { leastSeconds, settledSeconds } from "./clock.ts";

@@ -8,8 +8,7 @@ import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
 import { isRecord } from "../support/describe.ts";
 import { machineOptionsOf } from "../targets/options.ts";
-import type { MachineOptions, TargetName } from "../targets/registry.ts";
-import { defaultTarget } from "../targets/registry.ts";
+import { defaultTarget, type MachineOptions, type TargetName } from "../targets/registry.ts";
 import type { Target, TargetThat } from "../targets/target.ts";
 import { fingerprint } from "./fingerprint.ts";
 

@@ -1,7 +1,6 @@
 import { compile, Func, schedule, Var } from "../core.ts";
 import { oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
-import type { LayerOptions } from "../support/layer-options.ts";
-import { checkedLayerOptions } from "../support/layer-options.ts";
+import { checkedLayerOptions, type LayerOptions } from "../support/layer-options.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { weightOf } from "./decoding.ts";
 import type { Format } from "./format.ts";

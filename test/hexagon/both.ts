@@ -1,6 +1,5 @@
 /** Hand-built functions, and running them on the simulator and under QEMU alike. */
-import type { Instruction, MachineFunction, Packet } from "../../backends/hexagon/isa/code.ts";
-import { instruction } from "../../backends/hexagon/isa/code.ts";
+import { type Instruction, instruction, type MachineFunction, type Packet } from "../../backends/hexagon/isa/code.ts";
 import { printFunction } from "../../backends/hexagon/isa/print.ts";
 import type { Machine } from "../../backends/hexagon/machine.ts";
 import { Simulator } from "../../backends/hexagon/simulator/simulator.ts";

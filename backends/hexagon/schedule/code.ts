@@ -1,5 +1,4 @@
-/** Machine code between selection and packets: blocks of instructions whose registers may still be virtual. */
-import type { If, Loop } from "../../../ir/stmt.ts";
+import type { Origin } from "../../vector/code/graph.ts";
 import type { Instruction, Modifier, Opcode, ParallelMark, Predicate } from "../isa/code.ts";
 import { type RegisterOperand, registerBase, registerIds } from "../isa/definition.ts";
 import { definitionOf } from "../isa/table.ts";
@@ -42,12 +41,6 @@ export interface Operation {
 /** Operations that must share a packet. */
 export type Bundle = readonly Operation[];
 
-/** The body of a loop, or one side of a branch. */
-export interface Origin {
-  readonly stmt: Loop | If;
-  readonly side: number;
-}
-
 export interface Block {
   readonly label: string;
   /** A jump comes last. */
@@ -57,7 +50,7 @@ export interface Block {
   readonly rare: boolean;
   readonly func: string | undefined;
   /** Undefined outside all loops and branches, and `spare` in a copy that the usual run does not take. */
-  readonly origin: Origin | "spare" | undefined;
+  readonly origin?: Origin | "spare";
   readonly marks: ParallelMark[];
   /** The hardware loop that it ends. */
   endsLoop?: 0 | 1;

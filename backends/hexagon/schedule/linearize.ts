@@ -1,14 +1,16 @@
 /** Writes the graph out as blocks, without the values that nothing needs. Inner loops become hardware loops. */
+
+import { isValue, type Nest } from "../../vector/code/graph.ts";
+import { dropDeadCode, isNest } from "../../vector/code/liveness.ts";
 import type { ParallelMark } from "../isa/code.ts";
 import { definitionOf } from "../isa/table.ts";
 import {
-  type Condition,
   type Graph,
   type Item,
-  isFloating,
-  isValue,
+  isOperand,
   knownWord,
   type Scope,
+  type Shape,
   type Value,
 } from "../select/graph/graph.ts";
 import {
@@ -21,69 +23,37 @@ import {
   type RegisterFile,
 } from "./code.ts";
 
-type LoopItem = Extract<Item, { kind: "loop" }>;
-
-const scopesOf = (item: Item): readonly Scope[] =>
-  item.kind === "loop" ? [item.body] : item.kind === "branch" ? item.sides : [];
-
 /** How many loops nest inside a scope. */
 const heightOf = (scope: Scope): number =>
-  scope.items.reduce(
-    (most, item) => Math.max(most, ...scopesOf(item).map((inner) => heightOf(inner) + Number(inner.isLoop))),
-    0,
-  );
-
-function neededValues(root: Scope): Set<Value> {
-  const written = new Map<Value, Value[]>();
-  const pending: Value[] = [];
-  const visit = ({ items }: Scope): void => {
-    for (const item of items) {
-      if (item.kind === "write" && item.cell.kind === "cell") {
-        if (!written.get(item.cell)?.push(item.value)) written.set(item.cell, [item.value]);
-      } else if (item.kind === "write") pending.push(item.cell, item.value);
-      else if (item.kind === "effect") pending.push(item);
-      else if (item.kind === "loop") pending.push(item.count);
-      else if (item.kind === "branch") pending.push(item.condition.value);
-      scopesOf(item).forEach(visit);
-    }
-  };
-  visit(root);
-  const needed = new Set<Value>();
-  for (let value = pending.pop(); value; value = pending.pop()) {
-    if (needed.has(value)) continue;
-    needed.add(value);
-    pending.push(...value.inputs.filter(isValue), ...(written.get(value) ?? []));
-  }
-  return needed;
-}
+  scope.items
+    .flatMap((item) => (isNest(item) ? item.scopes : []))
+    .reduce((most, inner) => Math.max(most, heightOf(inner) + Number(inner.isLoop)), 0);
 
 /** The largest count that a loop instruction holds itself. */
 const largestLoopImmediate = 1023;
 
 class Writer {
   readonly code = new Code();
-  private readonly needed: Set<Value>;
   private readonly registers = new Map<Value, Register[]>();
   private block: Block;
-  /** The floating values that the present block has made. */
+  /** The inline values that the present block has made. */
   private floating = new Map<Value, Register[]>();
   /** Inside an innermost loop, the block before it, and the constants made there. */
   private beforeLoop: { readonly block: Block; readonly made: Map<Value, Register[]> } | undefined;
 
   constructor(root: Scope) {
-    this.needed = neededValues(root);
     this.block = this.code.newBlock(root);
     this.code.blocks.push(this.block);
   }
 
   scope(scope: Scope): void {
     for (const item of scope.items) {
-      if (item.kind === "loop") this.loop(item, scope);
-      else if (item.kind === "branch") this.branch(item.condition, item.sides, scope);
-      else if (item.kind === "mark") this.mark(item.mark, item.func, scope);
-      else if (item.kind === "write") {
-        if (this.needed.has(item.cell)) this.copy(this.use(item.cell), this.use(item.value), item.func);
-      } else if (this.needed.has(item)) this.registers.set(item, this.define(item));
+      if (isNest(item)) this[item.kind === "loop" ? "loop" : "branch"](item, scope);
+      else if (isValue(item))
+        this.registers.set(item, item.kind === "cell" ? this.fresh(item.class) : this.define(item));
+      else if (item.kind === "write") this.copy(this.use(item.args[0]), this.use(item.args[1]), item.func);
+      else if (item.shape) this.define({ ...item.shape, ...item });
+      else this.mark(item.op as ParallelMark, item.func, scope);
     }
   }
 
@@ -110,26 +80,27 @@ class Writer {
   }
 
   private use(value: Value): Register[] {
-    if (value.kind === "fixed") return [value.inputs[0] as Register];
-    if (value.kind === "half") return [this.use(value.inputs[0] as Value)[value.inputs[1] as number]];
-    if (value.kind === "pair") return this.define(value);
-    const outside = value.inputs.some(isValue) ? undefined : this.beforeLoop;
-    const known = isFloating(value) ? (outside?.made ?? this.floating) : this.registers;
-    if (!known.has(value))
-      known.set(value, value.kind === "cell" ? this.fresh(value.class) : this.define(value, outside?.block));
+    if (value.kind !== "inline") return this.registers.get(value) as Register[];
+    if (value.op === "fixed") return [value.inputs[0] as Register];
+    if (value.op === "half") return [this.use(value.args[0])[value.inputs[1] as number]];
+    if (value.op === "pair") return this.define(value);
+    const outside = value.args.length > 0 ? undefined : this.beforeLoop;
+    const known = outside?.made ?? this.floating;
+    if (!known.has(value)) known.set(value, this.define(value, outside?.block));
     return known.get(value) as Register[];
   }
 
-  private define(value: Value, block = this.block): Register[] {
-    const { opcode, footprint } = value;
-    const func = isFloating(value) ? undefined : value.func;
-    const inputs = value.inputs.map((input) => (isValue(input) ? this.use(input) : input));
+  private define(value: Shape & Exclude<Item, Nest<Shape>>, block = this.block): Register[] {
+    const { op: opcode, footprint } = value;
+    const func = value.kind === "inline" ? undefined : value.func;
+    const isCopy = value.kind === "read" || opcode === "pair";
+    const inputs = (isCopy ? value.args : value.inputs).map((input) => (isOperand(input) ? this.use(input) : input));
     const result = value.kind === "effect" ? [] : this.fresh(value.class);
-    if (value.kind === "read" || value.kind === "pair") {
+    if (isCopy) {
       this.copy(result, inputs.flat() as Register[], func);
       return result;
     }
-    const operands = definitionOf(value).operands.map((operand) => {
+    const operands = definitionOf({ opcode }).operands.map((operand) => {
       if (operand.kind !== "register" || !operand.written) return inputs.shift() as Operation["operands"][number];
       // An accumulator is changed in place, so it gets a copy, which is dropped later if the old value dies here.
       if (operand.read) this.copy(result, inputs.shift() as Register[], func);
@@ -153,10 +124,10 @@ class Writer {
     this.block.successors.push(target);
   }
 
-  private branch({ value, negated }: Condition, [first, second]: readonly Scope[], around: Scope): void {
+  private branch({ op, args: [value], scopes: [first, second] }: Nest<Shape>, around: Scope): void {
     const join = this.code.newBlock(around);
     const otherwise = second ? this.code.newBlock(second) : join;
-    this.jump(otherwise, { register: this.use(value)[0], negated: !negated });
+    this.jump(otherwise, { register: this.use(value)[0], negated: op === "set" });
     this.enter(this.code.newBlock(first));
     this.scope(first);
     if (second) {
@@ -167,12 +138,12 @@ class Writer {
     this.enter(join);
   }
 
-  private loop({ count, parallel, body }: LoopItem, around: Scope): void {
+  private loop({ op, args: [count], scopes: [body] }: Nest<Shape>, around: Scope): void {
     const height = heightOf(body);
     const [head, exit] = [this.code.newBlock(body), this.code.newBlock(around)];
     const remaining = this.fresh("R");
     const known = knownWord(count) ?? Infinity;
-    if (parallel) {
+    if (op === "parallel") {
       this.enter(this.code.newBlock(around)).marks.push("parallel-start");
       head.marks.push("iteration-start");
       exit.marks.push("parallel-end");
@@ -200,6 +171,7 @@ class Writer {
 /** The code takes its argument from `passingRegister`, and leaves `result` there. */
 export function linearize(graph: Graph, result: Value): Code {
   graph.write(graph.fixed(passingRegister), result);
+  dropDeadCode(graph.root);
   const writer = new Writer(graph.root);
   writer.scope(graph.root);
   return writer.code;

@@ -1,165 +1,67 @@
-/** Selects the instructions of one statement. It asks for each vector one register at a time, in some lane order. */
+/** What selection rules can ask for. They take each vector one register at a time, in some lane order. */
 
-import * as b from "../../../ir/build.ts";
-import type { Expr, Variable } from "../../../ir/expr.ts";
-import { memoised, postOrder } from "../../../ir/traverse.ts";
-import { bytesOf, sourceOfLane, unused } from "../../vector/lanes.ts";
-import { isVector } from "../../vector/legalize.ts";
-import { ScalarLanes } from "../../vector/scalar-lanes.ts";
-import { piecesOfLoad } from "./access/loads.ts";
-import type { Vtcm } from "./access/vtcm.ts";
+import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
+import type { RegisterBuffers } from "../../vector/code/registers.ts";
 import type { Addresses } from "./graph/addresses.ts";
-import type { Condition, Graph, Value } from "./graph/graph.ts";
+import type { Condition, Graph, Scope, Shape, Value } from "./graph/graph.ts";
 import type { Memory } from "./graph/memory.ts";
 import type { StackLines } from "./graph/stack-lines.ts";
 import type { Lanes, Layout } from "./lanes.ts";
-import { holds, inOrder, isEmpty } from "./lanes.ts";
-import { deepExpression, type LayoutOf } from "./legal/layouts.ts";
+import type { LayoutOf } from "./legal/layouts.ts";
 import type { Legality } from "./legal/legal.ts";
-import type { Registers } from "./registers.ts";
-import { selectCondition } from "./scalar/predicates.ts";
-import { selectScalar } from "./scalar/scalar.ts";
-import { assemble, type Piece } from "./vector/assemble.ts";
-import { selectMask } from "./vector/masks.ts";
-import { selectVector } from "./vector/vector.ts";
+
+/** A lane that starts at some byte of a register. A scalar may still be an expression, selected only when needed. */
+export interface Piece {
+  readonly source: Value | Expr;
+  readonly byte: number;
+}
+
+export type Pieces = (lane: number) => Piece;
+
+export interface VtcmState {
+  /** Of each allocation in scope. */
+  readonly elements: Map<Buffer, Expr>;
+  /** A gather's result passes through one of these lines. They are used in turn, so that gathers can overlap. */
+  readonly lines: readonly object[];
+  /** The address of those lines, which lowering keeps free. */
+  start(): Value;
+  gathers: number;
+  /** What the register for a region's length is known to hold. */
+  length?: { readonly value: Value; readonly scope: Scope };
+}
 
 /** What lasts longer than a statement. */
 export interface Surroundings {
   readonly graph: Graph;
   readonly memory: Memory;
   readonly addresses: Addresses;
-  readonly registers: Registers;
+  readonly registers: RegisterBuffers<Shape>;
   readonly stackLines: StackLines;
-  readonly vtcm: Vtcm;
+  readonly vtcm: VtcmState;
   readonly layoutOf: LayoutOf;
   readonly legality: Legality;
   variable(variable: Variable): Value;
   noteScalarLanes(reason: string): void;
 }
 
-export type Pieces = (lane: number) => Piece;
-
-function cached<T>(known: Map<Expr, Map<string, T>>, e: Expr, lanes: Lanes, compute: () => T): T {
-  const own = known.get(e) ?? new Map<string, T>();
-  known.set(e, own);
-  if (!own.has(lanes.key)) own.set(lanes.key, compute());
-  return own.get(lanes.key) as T;
-}
-
-export class Selector {
+export interface Selector {
   readonly around: Surroundings;
   readonly graph: Graph;
   readonly legality: Legality;
-  readonly scalar: (e: Expr) => Value = memoised((e) => {
-    if (e.lanes > 1) return this.graph.word(0);
-    const simpler = e.args.some(isVector) && this.lanes.of(e, 0) !== e ? this.lanes.of(e, 0) : this.legality.legal(e);
-    return simpler === e ? selectScalar(this, e) : this.scalar(simpler);
-  });
-  private readonly vectors = new Map<Expr, Map<string, Value>>();
-  private readonly masks = new Map<Expr, Map<string, Condition>>();
-  private readonly knownPieces = new Map<Expr, Pieces>();
-  private readonly uses = new Map<Expr, number>();
-  private readonly lanes: ScalarLanes;
-
-  constructor(around: Surroundings) {
-    this.around = around;
-    this.graph = around.graph;
-    this.legality = around.legality;
-    this.lanes = new ScalarLanes((e) => {
-      const reason = this.legality.scalarReason(e);
-      if (reason) this.around.noteScalarLanes(reason);
-      return this.legality.opens(e);
-    });
-  }
-
   /** Counts the uses of each node, and selects deep vectors from the leaves up so that the stack stays shallow. */
-  prepare(roots: readonly Expr[]): void {
-    postOrder(roots, (e) => {
-      for (const arg of e.args) this.uses.set(arg, (this.uses.get(arg) ?? 0) + 1);
-      if (e.depth <= deepExpression || e.lanes === 1 || this.legality.inScalars(e)) return;
-      const value = e.type === "bool" ? this.legality.legal(b.cast("u8", e)) : e;
-      for (const lanes of this.layout(value)) this.register(value, lanes);
-    });
-  }
-
-  isShared(e: Expr): boolean {
-    return (this.uses.get(e) ?? 0) > 1;
-  }
-
-  layout(e: Expr): Layout {
-    return this.around.layoutOf(e) ?? inOrder(e.type, e.lanes);
-  }
-
-  condition(e: Expr): Condition {
-    return selectCondition(this, this.legality.legal(e));
-  }
-
-  lane(e: Expr, lane: number): Value {
-    return this.scalar(this.lanes.of(e, lane));
-  }
-
-  /** A register with the given lanes of an integer vector. */
-  register(given: Expr, lanes: Lanes): Value {
-    const e = this.legality.legal(given);
-    return cached(this.vectors, e, lanes, () => {
-      if (isEmpty(lanes)) return this.graph.op("V=#0");
-      if (this.isComputedAs(e, lanes)) return selectVector(this, e, lanes);
-      const pieces = this.pieces(e);
-      return assemble(
-        this,
-        bytesOf(e.type),
-        lanes.picks.map((lane) => (lane === unused ? undefined : pieces(lane))),
-      );
-    });
-  }
-
+  prepare(roots: readonly Expr[]): void;
+  isShared(e: Expr): boolean;
+  layout(e: Expr): Layout;
+  readonly scalar: (e: Expr) => Value;
+  condition(e: Expr): Condition;
+  lane(e: Expr, lane: number): Value;
+  register(e: Expr, lanes: Lanes): Value;
   /** A Q register with the given lanes of a vector of `bool`. */
-  mask(e: Expr, lanes: Lanes): Condition {
-    return cached(this.masks, e, lanes, () => selectMask(this, this.legality.legal(e), lanes));
-  }
-
+  mask(e: Expr, lanes: Lanes): Condition;
   /** Where each lane is to be found. Only the registers that are asked for get computed. */
-  pieces(given: Expr): Pieces {
-    const e = this.legality.legal(given);
-    const pieces = this.knownPieces.get(e) ?? this.findPieces(e);
-    this.knownPieces.set(e, pieces);
-    return pieces;
-  }
-
+  pieces(e: Expr): Pieces;
   /** A scalar that is one lane of a vector, or all of its lanes combined. */
-  fromVector(e: Expr): Value {
-    if (e.kind !== "shuffle") return this.valueOf(e, { source: selectVector(this, e, this.layout(e)[0]), byte: 0 });
-    const { source, lane } = sourceOfLane(e, 0);
-    return this.valueOf(e, this.pieces(e.type === "bool" ? b.cast("u8", source) : source)(lane));
-  }
-
+  fromVector(e: Expr): Value;
   /** The scalar, of the type of `like`, that a piece holds. */
-  valueOf(like: Pick<Expr, "type">, { source, byte }: Piece): Value {
-    if (!("class" in source)) return this.scalar(source);
-    return source.class === "V" ? this.around.stackLines.extract(like.type, source, byte) : source;
-  }
-
-  private isComputedAs(e: Expr, lanes: Lanes): boolean {
-    if (e.lanes === 1 || this.legality.inScalars(e) || ["load", "shuffle", "constants"].includes(e.kind)) return false;
-    const own = this.around.layoutOf(e);
-    return !own || holds(own, lanes);
-  }
-
-  private findPieces(e: Expr): Pieces {
-    if (e.kind === "load" && e.lanes > 1 && !this.legality.inScalars(e)) return piecesOfLoad(this, e);
-    if (e.kind === "shuffle" && e.lanes > 1) {
-      return (at) => {
-        const { source, lane } = sourceOfLane(e, at);
-        return this.pieces(source)(lane);
-      };
-    }
-    if (e.lanes === 1 || this.legality.inScalars(e) || e.kind === "broadcast" || e.kind === "constants") {
-      return (lane) => ({ source: this.lanes.of(e, lane), byte: 0 });
-    }
-    const places: (readonly [Lanes, number])[] = [];
-    for (const lanes of this.layout(e)) {
-      for (const [position, lane] of lanes.picks.entries()) if (lane !== unused) places[lane] = [lanes, position];
-    }
-    return (lane) => ({ source: this.register(e, places[lane][0]), byte: places[lane][1] * bytesOf(e.type) });
-  }
+  valueOf(like: Pick<Expr, "type">, piece: Piece): Value;
 }

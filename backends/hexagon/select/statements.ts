@@ -4,31 +4,46 @@ import { provesLess } from "../../../ir/analysis/prove.ts";
 import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import { quoted } from "../../../ir/errors.ts";
-import type { Buffer, Expr, Variable } from "../../../ir/expr.ts";
+import type { Expr, Variable } from "../../../ir/expr.ts";
+import { chunksOf, consecutive, sequence } from "../../../ir/lists.ts";
 import type { Note } from "../../../ir/program.ts";
 import { simplify } from "../../../ir/simplify/simplify.ts";
-import { type Allocate, childrenOf, type If, isInnermost, type Loop, type Stmt } from "../../../ir/stmt.ts";
+import {
+  type Allocate,
+  type Command,
+  type If,
+  isInnermost,
+  type Loop,
+  type Prefetch,
+  type Stmt,
+  type Store,
+} from "../../../ir/stmt.ts";
+import type { ScopeOptions, Side } from "../../vector/code/graph.ts";
+import { RegisterBuffers } from "../../vector/code/registers.ts";
+import { type Iteration, StatementWalker } from "../../vector/code/statements.ts";
 import type { Routine } from "../routine.ts";
-import type { Origin } from "../schedule/code.ts";
+import { gatherLines } from "../traits.ts";
 import type { Dsp } from "../versions.ts";
 import { Commands } from "./access/commands.ts";
 import { statementsToFence } from "./access/fences.ts";
 import { selectPrefetch } from "./access/prefetch.ts";
 import { Storage } from "./access/storage.ts";
 import { selectStore } from "./access/stores.ts";
-import { Vtcm } from "./access/vtcm.ts";
+import { fence } from "./access/vtcm.ts";
 import { Addresses } from "./graph/addresses.ts";
 import { wantedMultiples } from "./graph/alignment.ts";
-import { Graph, knownWord, negation, type Side, type Value } from "./graph/graph.ts";
+import { Graph, knownWord, negation, type Shape, type Value } from "./graph/graph.ts";
 import { Memory } from "./graph/memory.ts";
 import { StackLines } from "./graph/stack-lines.ts";
 import { addWord } from "./graph/words.ts";
+import { inOrder } from "./lanes.ts";
 import { type LayoutOf, layouts } from "./legal/layouts.ts";
 import { type Legality, legalityOf } from "./legal/legal.ts";
 import { type Prepared, prepare } from "./legal/prepare.ts";
-import { Registers } from "./registers.ts";
 import { compare } from "./scalar/predicates.ts";
-import { Selector, type Surroundings } from "./selector.ts";
+import { classOf, scalarConstant } from "./scalar/scalar.ts";
+import type { Selector, Surroundings, VtcmState } from "./selector.ts";
+import { StatementSelector } from "./statement-selector.ts";
 
 export interface Selection {
   readonly graph: Graph;
@@ -39,13 +54,10 @@ export interface Selection {
   readonly notes: readonly Note[];
 }
 
-/** Runs one path through some control flow. */
-type Path = (build: () => void) => void;
-
 /** What a loop of unknown length is taken to repeat. */
 const usualIterations = 16;
 
-class Builder implements Surroundings {
+class Builder extends StatementWalker<Shape> implements Surroundings {
   readonly graph = new Graph();
   readonly memory = new Memory(this.graph);
   readonly stackLines = new StackLines(this.graph, this.memory);
@@ -54,8 +66,18 @@ class Builder implements Surroundings {
     (e) => this.selector.scalar(e),
     (buffer) => this.storage.placementOf(buffer),
   );
-  readonly vtcm = new Vtcm(this.graph, () => this.storage.startOfVtcm(this.selector));
-  readonly registers: Registers;
+  readonly vtcm: VtcmState = {
+    elements: new Map(),
+    lines: sequence(gatherLines, () => ({})),
+    start: () => this.storage.startOfVtcm(this.selector),
+    gathers: 0,
+  };
+  readonly registers: RegisterBuffers<Shape> = new RegisterBuffers(this.graph, {
+    shapeOf: (type, positions) => ({ class: positions > 1 ? "V" : classOf(type), inputs: [] }),
+    lanesOf: (value) => this.lanesComputed(value),
+    blank: ({ class: of }) =>
+      of === "V" ? this.graph.op("V=#0") : scalarConstant(this.graph, of === "R" ? "u32" : "u64", 0),
+  });
   readonly layoutOf: LayoutOf;
   readonly legality: Legality;
   readonly notes = new Map<string, Note>();
@@ -64,20 +86,19 @@ class Builder implements Surroundings {
   private readonly routine: Routine;
   private readonly originals: Prepared["originals"];
   private readonly storage: Storage;
-  private readonly variables = new Map<Variable, Value>();
-  private readonly inRegisters = new Set<Buffer>();
   private selector: Selector;
 
-  constructor(routine: Routine, { body, buffers, originals }: Prepared, dsp: Dsp) {
+  constructor(routine: Routine, { body, allocations, originals }: Prepared, dsp: Dsp) {
+    super();
     this.legality = legalityOf(dsp);
     this.originals = originals;
     this.routine = routine;
     this.fenced = statementsToFence(body, this.legality);
-    this.registers = new Registers(this.graph, body, buffers, this.legality);
-    this.layoutOf = layouts(this.legality, (e) => this.registers.layoutOf(e));
+    for (const allocation of allocations) this.registers.declare(allocation);
+    this.layoutOf = layouts(this.legality, this.registers);
     this.storage = new Storage(this.graph, routine);
     this.variables.set(routine.worker, this.graph.word(0));
-    this.selector = new Selector(this);
+    this.selector = new StatementSelector(this);
   }
 
   variable(variable: Variable): Value {
@@ -98,105 +119,51 @@ class Builder implements Surroundings {
       return this.freshSelector().scalar(routine.result);
     };
     if (routine.resultOfNull === undefined) return run();
-    const result = graph.cell("R");
+    const result = graph.variable("R");
     graph.write(result, graph.word(routine.resultOfNull));
     const isGiven = negation(compare(graph, "eq", this.storage.frame, graph.word(0)));
     graph.branch(isGiven, [{ repeats: 1, sealed: true }, () => graph.write(result, run())]);
     return graph.read(result);
   }
 
-  private statement(stmt: Stmt): void {
-    switch (stmt.kind) {
-      case "block":
-        for (const each of stmt.body) this.statement(each);
-        break;
-      case "store":
-        selectStore(this.freshSelector(), stmt);
-        break;
-      case "loop":
-        this.loop(stmt);
-        break;
-      case "if":
-        this.branch(stmt);
-        break;
-      case "allocate":
-        this.allocate(stmt);
-        break;
-      case "produce": {
-        const outer = this.graph.func;
-        this.graph.func = stmt.func;
-        this.statement(stmt.body);
-        this.graph.func = outer;
-        break;
-      }
-      case "prefetch":
-        selectPrefetch(this.freshSelector(), stmt);
-        break;
-      case "command":
-        this.commands.select(this.freshSelector(), stmt);
-        this.memory.invalidate(this.storage.spacesAwaited(stmt));
-    }
-    if (this.fenced.has(stmt)) this.vtcm.fence();
+  protected override statement(stmt: Stmt): void {
+    super.statement(stmt);
+    if (stmt.kind === "allocate") this.storage.close(stmt.buffer);
+    // Where control flow joins, nothing is known of the register for a region's length.
+    if (stmt.kind === "loop" || stmt.kind === "if") this.vtcm.length = undefined;
+    if (this.fenced.has(stmt)) fence(this);
   }
 
-  private originOf(stmt: Loop | If, side: number): Origin {
-    return { stmt: this.originals.get(stmt) ?? stmt, side };
+  protected store(stmt: Store): void {
+    selectStore(this.freshSelector(), stmt);
   }
 
-  /** A load means the buffer's contents when its statement starts, so nothing selected earlier is remembered. */
-  private freshSelector(...roots: Expr[]): Selector {
-    this.selector = new Selector(this);
-    this.selector.prepare(roots);
-    return this.selector;
+  protected override special(stmt: Prefetch | Command): void {
+    if (stmt.kind === "prefetch") selectPrefetch(this.freshSelector(), stmt);
+    else this.commands.select(this.freshSelector(), stmt);
+    this.graph.invalidate(this.storage.spacesAwaited(stmt));
   }
 
-  private allocate({ buffer, elements, offset, body }: Allocate): void {
-    if (offset) {
-      this.storage.open(this.freshSelector(), buffer, offset);
-      this.vtcm.elements.set(buffer, elements);
-      this.memory.invalidate([offset]);
-    } else this.inRegisters.add(buffer);
-    this.statement(body);
-    this.storage.close(buffer);
-    this.inRegisters.delete(buffer);
+  protected place({ buffer, elements, offset }: Allocate): void {
+    this.storage.open(this.freshSelector(), buffer, offset as Expr);
+    this.vtcm.elements.set(buffer, elements);
+    this.graph.invalidate([offset as Expr]);
   }
 
-  /** Builds control flow around `stmt`. Each path carries the registers that it writes, and forgets such memory. */
-  private controlFlow(stmt: Stmt, build: (path: Path) => void): void {
-    const spaces = this.storage.spacesChangedBy(stmt);
-    const slots = this.registers.slotsWrittenBy(stmt, this.inRegisters);
-    const arrive = (): void => {
-      this.registers.restore(slots);
-      this.memory.invalidate(spaces);
-      this.vtcm.forget();
-    };
-    this.registers.save(slots);
-    build((body) => {
-      arrive();
-      body();
-      this.registers.save(slots);
-    });
-    arrive();
-  }
-
-  private branch(stmt: If): void {
-    const { condition, rare } = stmt;
+  protected test({ condition }: If): (...sides: Side[]) => void {
     const tested = this.freshSelector(condition).condition(condition);
-    this.controlFlow(stmt, (path) => {
-      const sides = childrenOf(stmt).map((body, side): Side => {
-        const options = {
-          repeats: rare ? 1 : 0.5,
-          sealed: true,
-          rare: rare && side === 1,
-          origin: this.originOf(stmt, side),
-        };
-        return [options, () => path(() => this.statement(body))];
-      });
-      this.graph.branch(tested, ...sides);
-    });
+    return (...sides) => this.graph.branch(tested, ...sides);
   }
 
-  private loop(loop: Loop): void {
+  protected override spacesChangedBy(stmt: Stmt): object[] {
+    return this.storage.spacesChangedBy(stmt);
+  }
+
+  protected override originalOf(stmt: Loop | If): Loop | If {
+    return this.originals.get(stmt) ?? stmt;
+  }
+
+  protected loop(loop: Loop): void {
     const { graph } = this;
     const s = this.freshSelector(loop.begin, loop.end);
     const length = simplify(b.sub(loop.end, loop.begin));
@@ -204,13 +171,27 @@ class Builder implements Surroundings {
     if ((knownWord(count) ?? 1) <= 0) return;
     const runs = provesLess(loop.begin, loop.end) ? undefined : s.condition(b.lt(loop.begin, loop.end));
     const repeats = Math.max(Math.min(Number(rangeOf(length).max), usualIterations), 1);
-    this.controlFlow(loop, (path) => {
-      const iterate = (): void => this.iterate(loop, begin, count, repeats, path);
-      const run = (): void => this.withAlignedCopy(loop, iterate);
-      if (runs)
-        graph.branch(runs, [{ repeats: 1, sealed: loop.rare || graph.scope.frequency <= 1, rare: loop.rare }, run]);
+    this.iterate(loop, (options, body) => {
+      const run = (): void =>
+        this.withAlignedCopy(loop, () => this.countedLoop(loop, begin, count, { ...options, repeats }, body));
+      if (runs) graph.branch(runs, [{ sealed: loop.rare || graph.scope.frequency <= 1, rare: loop.rare }, run]);
       else run();
     });
+  }
+
+  /** A load means the buffer's contents when its statement starts, so nothing selected earlier is remembered. */
+  private freshSelector(...roots: Expr[]): Selector {
+    this.selector = new StatementSelector(this);
+    this.selector.prepare(roots);
+    return this.selector;
+  }
+
+  /** It may be asked while an allocation is half planned, so it does not share what `layoutOf` remembers. */
+  private lanesComputed(value: Expr): (readonly number[])[] {
+    if (this.legality.prefersScalars(value)) return chunksOf(consecutive(value.lanes), 1);
+    return (layouts(this.legality, this.registers)(value) ?? inOrder(value.type, value.lanes)).map(
+      ({ picks }) => picks,
+    );
   }
 
   /** An innermost loop is built twice if the caller's strides decide whether its accesses are aligned. */
@@ -235,18 +216,18 @@ class Builder implements Surroundings {
     );
   }
 
-  private iterate(loop: Loop, begin: Value, count: Value, repeats: number, path: Path): void {
+  /** `count` must be at least 1. */
+  private countedLoop(loop: Loop, begin: Value, count: Value, options: ScopeOptions, body: Iteration<Shape>): void {
     const { graph } = this;
-    const counter = graph.cell("R");
+    const counter = graph.variable("R");
     graph.write(counter, begin);
-    graph.loop(count, loop.style === "parallel", { repeats, rare: loop.rare, origin: this.originOf(loop, 0) }, () => {
+    const build = (): void => {
       const current = graph.read(counter);
-      this.variables.set(loop.variable, current);
-      const body = (): void => path(() => this.statement(loop.body));
-      if (isInnermost(loop)) this.addresses.stepping(loop.variable, loop.begin, body);
-      else body();
+      if (isInnermost(loop)) this.addresses.stepping(loop.variable, loop.begin, () => body(current));
+      else body(current);
       graph.write(counter, addWord(graph, current, 1));
-    });
+    };
+    graph.nest("loop", loop.style, [count], [options, build]);
   }
 }
 

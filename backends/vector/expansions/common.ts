@@ -1,8 +1,7 @@
 /** The expansions that every target wants. A target's own rules come before them. */
 
 import * as b from "../../../ir/build.ts";
-import type { Rule } from "../../../ir/simplify/rule.ts";
-import { rule } from "../../../ir/simplify/rule.ts";
+import { type Rule, rule } from "../../../ir/simplify/rule.ts";
 import { isScalar, only } from "../legalize.ts";
 import { booleanArithmetic, castToBool } from "./booleans.ts";
 import { remainderFromQuotient, signedFromUnsigned } from "./division.ts";

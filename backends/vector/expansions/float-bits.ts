@@ -4,8 +4,7 @@ import { foldBitcast } from "../../../ir/analysis/fold.ts";
 import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import type { Operator, Rule } from "../../../ir/simplify/rule.ts";
-import { rule } from "../../../ir/simplify/rule.ts";
+import { type Operator, type Rule, rule } from "../../../ir/simplify/rule.ts";
 import { bitsOf, isFloat, isInteger, isSigned, rangeOfType } from "../../../ir/types.ts";
 
 const signBit = -(2 ** 31);

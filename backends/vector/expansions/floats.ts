@@ -2,8 +2,7 @@
 
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import type { Operator } from "../../../ir/simplify/rule.ts";
-import { operatorOf, rule } from "../../../ir/simplify/rule.ts";
+import { type Operator, operatorOf, rule } from "../../../ir/simplify/rule.ts";
 import { bitsIn, signBitOf } from "./float-bits.ts";
 
 const negated = (x: Expr): Expr => b.unary("neg", x);

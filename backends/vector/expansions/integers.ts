@@ -3,8 +3,7 @@
 import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr, Unary } from "../../../ir/expr.ts";
-import type { Operator } from "../../../ir/simplify/rule.ts";
-import { operatorOf, rule } from "../../../ir/simplify/rule.ts";
+import { type Operator, operatorOf, rule } from "../../../ir/simplify/rule.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeOfType } from "../../../ir/types.ts";
 
 /** These expansions rely on wrapping, which an `index` is assumed never to do. */

@@ -3,8 +3,7 @@
 import * as b from "../../../ir/build.ts";
 import type { Expr, ReduceLanes } from "../../../ir/expr.ts";
 import { sequence } from "../../../ir/lists.ts";
-import type { Rule } from "../../../ir/simplify/rule.ts";
-import { rule } from "../../../ir/simplify/rule.ts";
+import { type Rule, rule } from "../../../ir/simplify/rule.ts";
 import { runOf } from "../lanes.ts";
 
 /** `count` lanes from each run, `step` apart, beginning at its lane `first`. */

@@ -3,13 +3,19 @@
 import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import type { Rule } from "../../../ir/simplify/rule.ts";
-import { rule } from "../../../ir/simplify/rule.ts";
-import type { IntegerType, Range, Type } from "../../../ir/types.ts";
-import { bitsOf, isInteger, rangeFits } from "../../../ir/types.ts";
+import { type Rule, rule } from "../../../ir/simplify/rule.ts";
+import { bitsOf, type IntegerType, isInteger, type Range, rangeFits, type Type } from "../../../ir/types.ts";
 import { runOf } from "../lanes.ts";
-import type { Factors, Signature } from "./operands.ts";
-import { beforeWidening, factorsOf, isIntegerCast, narrowed, operandsFor, withoutSignCasts } from "./operands.ts";
+import {
+  beforeWidening,
+  type Factors,
+  factorsOf,
+  isIntegerCast,
+  narrowed,
+  operandsFor,
+  type Signature,
+  withoutSignCasts,
+} from "./operands.ts";
 
 /** An instruction that multiplies narrow lanes and sums each run of neighbours into one wider lane. */
 export interface DotForm {

@@ -3,8 +3,7 @@
 import { cannotWrap } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import type { Type } from "../../../ir/types.ts";
-import { rangeOfType } from "../../../ir/types.ts";
+import { rangeOfType, type Type } from "../../../ir/types.ts";
 
 /** `e` without the clamps to the bounds of `type`, which saturation makes needless. `accepts` may keep some. */
 export function withoutClamps(e: Expr, type: Type, accepts: (inner: Expr) => boolean = () => true): Expr {

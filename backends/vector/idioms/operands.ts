@@ -3,8 +3,7 @@
 import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
-import type { IntegerType, Type } from "../../../ir/types.ts";
-import { bitsOf, isInteger, rangeFits } from "../../../ir/types.ts";
+import { bitsOf, type IntegerType, isInteger, rangeFits, type Type } from "../../../ir/types.ts";
 
 export const isIntegerCast = (e: Expr): boolean =>
   (e.kind === "cast" || e.kind === "bitcast") && isInteger(e.type) && isInteger(e.args[0].type);

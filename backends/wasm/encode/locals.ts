@@ -1,7 +1,8 @@
 /** Turns a graph into instructions: folds single uses into their users and reuses locals. */
 
+import { isValue } from "../../vector/code/graph.ts";
+import { isNest } from "../../vector/code/liveness.ts";
 import type { Effect, Graph, Item, MachineType, Scope, Value } from "../graph/graph.ts";
-import { isValue } from "../graph/liveness.ts";
 import type { FunctionCode, Instruction } from "./code.ts";
 
 /** Parsers recurse on folded instructions. */
@@ -44,7 +45,7 @@ function placeValues(scope: Scope, usages: Usages, positions: number[]): void {
     }
     if (item.kind === "effect") nextEffect = position;
     else if (item.kind === "write") nextWrite.set(item.args[0], position);
-    else if ("scopes" in item) {
+    else if (isNest(item)) {
       nextNest = position;
       for (const inner of item.scopes) placeValues(inner, usages, positions);
     }
@@ -83,7 +84,7 @@ class Writer {
     scope.items.forEach((item, position) => {
       const usage = this.usages.get(item);
       if (usage?.folded) return;
-      if ("scopes" in item) {
+      if (isNest(item)) {
         const operands = item.args.map((arg) => this.operand(arg));
         body.push({ op: item.kind, operands, blocks: item.scopes.map((inner) => this.write(inner)) });
       } else if (usage && isValue(item)) {

@@ -2,6 +2,7 @@
  * Counted loops, and the addresses used in them. Addresses are rearranged as machine values, where arithmetic is exact
  * modulo 2^32: constants go to the offset field, invariant terms are summed outside, and the rest steps with its loop.
  */
+import type { ScopeOptions } from "../../vector/code/graph.ts";
 import { reservedBytes } from "../abi.ts";
 import type { Graph, Scope, Value } from "./graph.ts";
 import { add32, i32, knownI32, multiply32, subtract32 } from "./values.ts";
@@ -54,9 +55,9 @@ export class Addresses {
   }
 
   /** Builds a loop that the caller knows to run at least once. */
-  countedLoop(begin: Value, end: Value, body: (counter: Value) => void): void {
+  countedLoop(begin: Value, end: Value, options: ScopeOptions, body: (counter: Value) => void): void {
     const { graph } = this;
-    graph.repeat(() => {
+    const goesOn = (): Value => {
       const counter = this.induction(graph.scope, { start: begin, step: i32(graph, 1) });
       const loop: CountedLoop = { counter, pointers: new Map() };
       this.loops.set(graph.scope, loop);
@@ -67,7 +68,8 @@ export class Addresses {
       if (!sentinel) return graph.pure("i32", "i32.ne", next(counter), end);
       const distance = multiply32(graph, subtract32(graph, end, begin), sentinel.step);
       return graph.pure("i32", "i32.ne", next(sentinel), add32(graph, sentinel.start, distance));
-    });
+    };
+    graph.nest("loop", "", [], [options, () => graph.effect("br_if 0", [goesOn()])]);
   }
 
   /** The address `base + index * scale + displacement`, which must lie in a buffer. */
@@ -85,7 +87,7 @@ export class Addresses {
   }
 
   private induction(body: Scope, progression: Progression): Induction {
-    const cell = this.graph.cell("i32", body.parent);
+    const cell = this.graph.cell({ type: "i32" }, body.parent);
     this.graph.write(cell, progression.start, body.parent);
     return { ...progression, cell, current: this.graph.read(cell, body) };
   }

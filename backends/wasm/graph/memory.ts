@@ -1,8 +1,8 @@
-/** Access to buffers in linear memory: where they are, when their contents change, and checks on their bounds. */
+/** Access to buffers in linear memory: where they are, and checks on their bounds. */
 import type { Buffer } from "../../../ir/expr.ts";
 import { bytesOf } from "../../vector/lanes.ts";
 import type { Address, Addresses } from "./address.ts";
-import type { Epoch, Graph, MachineType, Value } from "./graph.ts";
+import type { Graph, MachineType, Value } from "./graph.ts";
 import { add32, i32 } from "./values.ts";
 
 export interface Placement {
@@ -28,19 +28,11 @@ export class Memory {
   private readonly graph: Graph;
   private readonly addresses: Addresses;
   private readonly placementOf: (buffer: Buffer) => Placement;
-  private readonly epochs = new Map<Buffer, Epoch>();
-  private readonly firstEpoch: Epoch;
 
   constructor(graph: Graph, addresses: Addresses, placementOf: (buffer: Buffer) => Placement) {
     this.graph = graph;
     this.addresses = addresses;
     this.placementOf = placementOf;
-    this.firstEpoch = graph.newEpoch();
-  }
-
-  /** From here on, no earlier load of these buffers is reused, and no later one is hoisted above this point. */
-  invalidate(buffers: Iterable<Buffer>): void {
-    for (const buffer of buffers) this.epochs.set(buffer, this.graph.newEpoch());
   }
 
   private locate({ buffer, index, displacement }: Location, bytes: number): Address {
@@ -49,8 +41,8 @@ export class Memory {
     const size = bytesOf(buffer.type);
     if (check) {
       const first = add32(graph, index, i32(graph, displacement / size));
-      graph.effect("call $check", first, i32(graph, bytes / size), check.elements, i32(graph, check.position));
-      this.invalidate([buffer]);
+      graph.effect("call $check", [first, i32(graph, bytes / size), check.elements, i32(graph, check.position)]);
+      this.graph.invalidate([buffer]);
     }
     return this.addresses.locate(base, index, size, displacement);
   }
@@ -58,19 +50,18 @@ export class Memory {
   /** `op` reads `bytes` bytes. */
   load(type: MachineType, op: string, at: Location, bytes: number, ...operands: Value[]): Value {
     const address = this.locate(at, bytes);
-    const epoch = this.epochs.get(at.buffer) ?? this.firstEpoch;
-    return this.graph.load(type, withOffset(op, address), [address.pointer, ...operands], epoch);
+    return this.graph.load(type, withOffset(op, address), [address.pointer, ...operands], at.buffer);
   }
 
   store(op: string, at: Location, bytes: number, value: Value): void {
     const address = this.locate(at, bytes);
-    this.graph.effect(withOffset(op, address), address.pointer, value);
-    this.invalidate([at.buffer]);
+    this.graph.effect(withOffset(op, address), [address.pointer, value]);
+    this.graph.invalidate([at.buffer]);
   }
 
   xorByteAtomically(at: Location, value: Value): void {
     const { pointer, offset } = this.locate(at, 1);
-    this.graph.effect("call $xorByte", add32(this.graph, pointer, i32(this.graph, offset)), value);
-    this.invalidate([at.buffer]);
+    this.graph.effect("call $xorByte", [add32(this.graph, pointer, i32(this.graph, offset)), value]);
+    this.graph.invalidate([at.buffer]);
   }
 }

@@ -1,7 +1,7 @@
 /** What V8 makes of each wasm instruction on x86-64 with AVX, as far as the cost model needs to know. */
 import type { Unit } from "../../../ir/instruction-counts.ts";
 
-export interface Expansion extends Readonly<Partial<Record<Exclude<Unit, "issue">, number>>> {
+export interface InstructionCost extends Readonly<Partial<Record<Exclude<Unit, "issue">, number>>> {
   /** Instructions on the general registers. */
   readonly scalar?: number;
   /** Until the result is ready, in latencies of a vector addition. */
@@ -9,7 +9,7 @@ export interface Expansion extends Readonly<Partial<Record<Exclude<Unit, "issue"
 }
 
 /** The first pattern that matches counts. Multiplies and shuffles occupy the vector unit as well. */
-const expansions: readonly (readonly [RegExp, Expansion])[] = [
+const costs: readonly (readonly [RegExp, InstructionCost])[] = [
   [/^br_if/, { scalar: 2, load: 1 }],
   [/^call \$xorByte/, { scalar: 60 }],
   [/^call/, { scalar: 30, load: 8, store: 8 }],
@@ -50,12 +50,21 @@ const expansions: readonly (readonly [RegExp, Expansion])[] = [
   [/^i(32|64)\./, { scalar: 1, latency: 0.5 }],
 ];
 
-const known = new Map<string, Expansion>();
+const known = new Map<string, InstructionCost>();
 
-export function expansionOf(instruction: string): Expansion {
+export function instructionCost(instruction: string): InstructionCost {
   const end = instruction.startsWith("call") ? -1 : instruction.indexOf(" ");
   const name = end < 0 ? instruction : instruction.slice(0, end);
-  const expansion = known.get(name) ?? expansions.find(([pattern]) => pattern.test(name))?.[1] ?? { vector: 1 };
-  known.set(name, expansion);
-  return expansion;
+  const cost = known.get(name) ?? costs.find(([pattern]) => pattern.test(name))?.[1] ?? { vector: 1 };
+  known.set(name, cost);
+  return cost;
 }
+
+export const instructionsIn = ({
+  scalar = 0,
+  vector = 0,
+  multiply = 0,
+  shuffle = 0,
+  load = 0,
+  store = 0,
+}: InstructionCost): number => scalar + vector + multiply + shuffle + load + store;

@@ -1,13 +1,15 @@
 /** Counts the instructions that selection gives each body of a program. Nothing is printed or assembled. */
+
 import type { InstructionCounts, Unit, Work } from "../../../ir/instruction-counts.ts";
 import type { Program } from "../../../ir/program.ts";
 import type { If, Loop } from "../../../ir/stmt.ts";
+import { isValue } from "../../vector/code/graph.ts";
+import { isNest, scopesUnder } from "../../vector/code/liveness.ts";
 import type { WasmOptions } from "../abi.ts";
 import { ModuleBuilder } from "../encode/module.ts";
 import { buildFunctions } from "../function.ts";
 import type { Graph, Item, Scope, Value } from "../graph/graph.ts";
-import { isValue, scopesUnder } from "../graph/liveness.ts";
-import { expansionOf } from "./instruction-costs.ts";
+import { instructionCost, instructionsIn } from "./instruction-costs.ts";
 import { spillsOf } from "./pressure.ts";
 
 class GraphCollector extends ModuleBuilder {
@@ -18,13 +20,12 @@ class GraphCollector extends ModuleBuilder {
   }
 }
 
-const isInstruction = (item: Item): item is Item & { readonly op: string } =>
-  item.kind === "pure" || item.kind === "load" || item.kind === "effect";
+const isInstruction = (item: Item): boolean => item.kind === "pure" || item.kind === "load" || item.kind === "effect";
 
 /** A scope's own items, and those that were hoisted out of its loops to just inside the test that they run at all. */
 const itemsOf = (scope: Scope): Item[] =>
   scope.items.flatMap((item) => {
-    const guarded = item.kind === "if" && !item.scopes[0].origin ? item.scopes[0] : undefined;
+    const guarded = item.kind === "if" && item.scopes[0].origin === scope.origin ? item.scopes[0] : undefined;
     const isFence = guarded?.items.every((each) => each.kind === "effect" && each.op.endsWith(".store"));
     return guarded && !isFence ? [item, ...guarded.items] : [item];
   });
@@ -34,8 +35,9 @@ function usesOf(items: readonly Item[]): Record<Unit, number> {
   for (const item of items) {
     if (item.kind === "if") uses.issue++;
     if (!isInstruction(item)) continue;
-    const { scalar = 0, vector = 0, multiply = 0, shuffle = 0, load = 0, store = 0 } = expansionOf(item.op);
-    uses.issue += scalar + vector + multiply + shuffle + load + store;
+    const cost = instructionCost(item.op);
+    const { vector = 0, multiply = 0, shuffle = 0, load = 0, store = 0 } = cost;
+    uses.issue += instructionsIn(cost);
     uses.vector += vector + multiply + shuffle;
     uses.multiply += multiply;
     uses.shuffle += shuffle;
@@ -62,8 +64,8 @@ function chainOf(scope: Scope): number {
       const operands = item.kind === "load" ? item.args.slice(1) : item.args;
       const paths = operands.flatMap((arg) => longest.get(arg) ?? []);
       const [path] = paths.sort((a, b) => Number(typeof a.from === "string") - Number(typeof b.from === "string"));
-      if (path) longest.set(item, { ...path, latency: path.latency + (expansionOf(item.op).latency ?? 1) });
-    } else if ("op" in item && item.args.length === 2) {
+      if (path) longest.set(item, { ...path, latency: path.latency + (instructionCost(item.op).latency ?? 1) });
+    } else if (!isNest(item) && item.args.length === 2) {
       const path = longest.get(item.args[1]);
       const end = item.kind === "write" ? item.args[0] : placeOf(item.op, item.args[0]);
       if (path?.from === end) chain = Math.max(chain, path.latency);
@@ -74,7 +76,7 @@ function chainOf(scope: Scope): number {
 
 const workOf = (scope: Scope): Work => ({
   uses: usesOf(itemsOf(scope)),
-  chain: scope.origin?.stmt.kind === "loop" ? chainOf(scope) : 0,
+  chain: scope.isLoop ? chainOf(scope) : 0,
   ...spillsOf(scope),
 });
 
@@ -83,7 +85,7 @@ export function countWasmInstructions(program: Program, options: WasmOptions): I
   buildFunctions(module);
   const bodies = new Map<Loop | If, Work[]>();
   for (const scope of module.graphs.flatMap(({ root }) => scopesUnder(root))) {
-    if (!scope.origin) continue;
+    if (typeof scope.origin !== "object" || scope.origin === scope.parent?.origin) continue;
     const { stmt, side } = scope.origin;
     const sides = bodies.get(stmt) ?? [];
     sides[side] = workOf(scope);

@@ -1,6 +1,7 @@
 /** Estimates the spills of one scope, by allocating registers as well as can be done for its order of instructions. */
-import type { Item, Scope, Value } from "../graph/graph.ts";
-import { type Bank, bankOf, isValue } from "../graph/liveness.ts";
+
+import { isValue } from "../../vector/code/graph.ts";
+import { type Bank, bankOf, type Item, type Scope, type Value } from "../graph/graph.ts";
 
 /** What V8 can allocate on x86-64, less one for temporaries and one for the memory's base. */
 const registers = { vector: 14, integer: 10 };
@@ -19,7 +20,7 @@ interface Step {
 }
 
 function stepOf(item: Item, bank: Bank): Step {
-  const inBank = (value: Value): boolean => value.kind !== "literal" && bankOf(value) === bank;
+  const inBank = (value: Value): boolean => value.kind !== "inline" && bankOf(value) === bank;
   if (item.kind === "read" || item.kind === "cell") return { reads: [], result: undefined };
   const [result, operands] =
     item.kind === "write" ? [item.args[0], item.args.slice(1)] : [isValue(item) ? item : undefined, item.args];

@@ -2,8 +2,9 @@
  * A loop with few accumulators waits for each addition in turn. Summing one iteration's integer terms first, and
  * adding the accumulator last, lets iterations overlap, for one more register each.
  */
+
+import { scopesUnder, useCounts } from "../../vector/code/liveness.ts";
 import type { Effect, Graph, Item, Scope, Value } from "../graph/graph.ts";
-import { scopesUnder, useCounts } from "../graph/liveness.ts";
 
 /** With more accumulators than this, the adders are kept busy anyway and registers are short. */
 const mostAccumulators = 4;
@@ -41,5 +42,5 @@ function shorten(graph: Graph, scope: Scope, uses: ReadonlyMap<Value, number>): 
 
 export function shortenChains(graph: Graph): void {
   const uses = useCounts(graph.root);
-  for (const scope of scopesUnder(graph.root)) if (scope.certain) shorten(graph, scope, uses);
+  for (const scope of scopesUnder(graph.root)) if (scope.isLoop) shorten(graph, scope, uses);
 }

@@ -3,8 +3,9 @@
  * everything first and spills it. A fence is a branch that is never taken, in which the results so far are used. It
  * costs one fused compare and jump, and makes V8 finish that work before the next loads.
  */
-import type { Graph, Item, MachineType, Nest, Scope, Value } from "../graph/graph.ts";
-import { type Bank, bankOf, isValue, scopesUnder } from "../graph/liveness.ts";
+import { isValue, scopeIn } from "../../vector/code/graph.ts";
+import { isNest, scopesUnder } from "../../vector/code/liveness.ts";
+import { type Bank, bankOf, type Graph, type Item, type MachineType, type Scope, type Value } from "../graph/graph.ts";
 import { i32 } from "../graph/values.ts";
 
 /** What V8 can allocate on x86-64, less a few for temporaries and pointers. */
@@ -12,7 +13,7 @@ const spareRegisters = { vector: 13, integer: 7 };
 /** However many values are live, this many loads go between fences. */
 const fewestLoads = 3;
 
-const takesRegister = (value: Value): boolean => value.kind !== "literal" && value.kind !== "cell";
+const takesRegister = (value: Value): boolean => value.kind !== "inline" && value.kind !== "cell";
 
 interface Gap {
   /** The position of the load that a fence here would precede. */
@@ -49,7 +50,7 @@ function planFences(scope: Scope): Map<number, Value[]> {
       gaps.push({ position, bank, live: { ...live } });
       const loads = gaps.filter((gap) => gap.bank === bank).length;
       if (loads > Math.max(fewestLoads, spareRegisters[bank] - gaps[0].live[bank])) cut();
-    } else if (item.kind === "effect" || "scopes" in item) {
+    } else if (item.kind === "effect" || isNest(item)) {
       // What a store needs is computed before it anyway.
       const needsLoads = item.kind !== "effect" || item.args.some((arg) => arg.scope === scope && arg.kind !== "read");
       if (needsLoads) [gaps, start] = [[], position];
@@ -64,14 +65,8 @@ const hasLoop = (item: Item): boolean =>
   item.kind === "loop" || (item.kind === "if" && item.scopes.some((scope) => scope.items.some(hasLoop)));
 
 export function insertFences(graph: Graph, frame: Value): void {
-  const made = (scope: Scope, kind: Value["kind"], type: MachineType, op: string, ...args: Value[]): Value => ({
-    kind,
-    id: graph.size++,
-    type,
-    op,
-    args,
-    scope,
-  });
+  const made = (scope: Scope, kind: Value["kind"], type: MachineType, op: string, ...args: Value[]): Value =>
+    graph.create(kind, { type }, op, args, scope);
 
   /** `frame` is even, so the branch is never taken. It rejoins, or V8 would copy the work into it instead. */
   const fence = (parent: Scope, odd: Value, results: readonly Value[]): Item[] => {
@@ -79,9 +74,7 @@ export function insertFences(graph: Graph, frame: Value): void {
     const uses = results.map(
       (value): Item => ({ kind: "effect", op: `${value.type}.store`, args: [i32(graph, 0), value] }),
     );
-    const side: Scope = { parent, depth: parent.depth + 1, certain: false, items: uses, open: false };
-    const branch: Nest = { kind: "if", args: [never], scopes: [side] };
-    return [never, branch];
+    return [never, { kind: "if", op: "", args: [never], scopes: [{ ...scopeIn(parent, false, {}), items: uses }] }];
   };
 
   /**

@@ -1,7 +1,7 @@
 /** The relaxed instruction that adds four byte products to each 32-bit lane. */
 
+import { scopesUnder, useCounts } from "../../vector/code/liveness.ts";
 import type { Graph, Item, Value } from "../graph/graph.ts";
-import { scopesUnder, useCounts } from "../graph/liveness.ts";
 import { knownBits } from "../graph/values.ts";
 import { quadDotAdd } from "../select/legal.ts";
 

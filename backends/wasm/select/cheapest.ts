@@ -1,14 +1,7 @@
 /** Chooses between ways to compute the same thing by building each; the losers are dead code and are never printed. */
-import type { Graph, Value } from "../graph/graph.ts";
 
-/** Roughly the x86 instructions that V8 spends, where that is not one. */
-const weights: readonly (readonly [RegExp, number])[] = [
-  [/^i32\./, 0],
-  [/^i64x2\.mul|popcnt/, 8],
-  [/extmul|bitselect/, 3],
-  [/_lane|swizzle|^i32x4\.mul|extend_high|load(8|16)_splat/, 2],
-  [/shuffle/, 1.25],
-];
+import type { Graph, Value } from "../graph/graph.ts";
+import { instructionCost, instructionsIn } from "../model/instruction-costs.ts";
 
 /** The share of its cost that a value keeps for each scope that it is hoisted out of. */
 const hoistedShare = 1 / 8;
@@ -17,9 +10,9 @@ function costOf(graph: Graph, results: readonly Value[], firstNew: number): numb
   const needed = new Set(results);
   let total = 0;
   for (const value of needed) {
-    if (value.id < firstNew) continue;
-    const weight = weights.find(([pattern]) => pattern.test(value.op))?.[1] ?? 1;
-    total += weight * hoistedShare ** (graph.scope.depth - value.scope.depth);
+    // Most scalar work becomes part of an address, or runs beside the vector unit.
+    if (value.id < firstNew || value.op.startsWith("i32.")) continue;
+    total += instructionsIn(instructionCost(value.op)) * hoistedShare ** (graph.scope.depth - value.scope.depth);
     for (const arg of value.args) needed.add(arg);
   }
   return total;

@@ -1,6 +1,5 @@
 import type { CombineOp } from "../../../ir/expr.ts";
-import type { Type } from "../../../ir/types.ts";
-import { bitsOf, isSigned } from "../../../ir/types.ts";
+import { bitsOf, isSigned, type Type } from "../../../ir/types.ts";
 import type { Value } from "../graph/graph.ts";
 import { repeated, shapeOf, signSuffix, vectorAnd } from "../graph/values.ts";
 import { multiplyLanes } from "./multiply.ts";

@@ -15,11 +15,9 @@ import {
   shiftBitByBit,
   zeroCountByPopcount,
 } from "../../vector/expansions/integers.ts";
-import type { DotForm } from "../../vector/idioms/dots.ts";
-import { dotRules, pairSumOf } from "../../vector/idioms/dots.ts";
+import { type DotForm, dotRules, pairSumOf } from "../../vector/idioms/dots.ts";
 import type { Factors } from "../../vector/idioms/operands.ts";
-import type { Legalize } from "../../vector/legalize.ts";
-import { isScalar, isVector, legalizer, only } from "../../vector/legalize.ts";
+import { isScalar, isVector, type Legalize, legalizer, only } from "../../vector/legalize.ts";
 import type { WasmOptions } from "../abi.ts";
 
 const isSmall = ([, y]: Factors): boolean => rangeOf(y).min >= 0n;

@@ -1,16 +1,15 @@
 /** Selects loads by the pattern of their offsets. None touches a byte outside the span of its node's offsets. */
+
 import type { Expr, Load } from "../../../ir/expr.ts";
 import { chunksOf } from "../../../ir/lists.ts";
 import { bitsOf, type Type } from "../../../ir/types.ts";
 import { bytesOf, isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import type { Location } from "../graph/memory.ts";
-import { machineType, signSuffix } from "../graph/values.ts";
+import { machineType, scalarConstant, signSuffix } from "../graph/values.ts";
 import { cheapest } from "./cheapest.ts";
-import type { Lanes } from "./lanes.ts";
-import { mapLanes, startOf } from "./lanes.ts";
-import { composeLanes } from "./permute.ts";
-import { extractLane } from "./scalar.ts";
+import { type Lanes, mapLanes, startOf } from "./lanes.ts";
+import { composeLanes, extractLane, type Piece } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 
 /** The elements from a load's least offset to its greatest. Positions count from the least. */
@@ -90,9 +89,14 @@ function byWindows(s: Selector, span: Span, positions: Lanes): Value {
   });
 }
 
+function piecesInRegisters(s: Selector, e: Load): (lane: number) => Piece {
+  const pieces = s.around.registers.piecesOf(e);
+  return (lane) => pieces[lane] ?? { value: scalarConstant(s.graph, e.type, 0), lane: 0 };
+}
+
 export function selectVectorLoad(s: Selector, e: Load, lanes: Lanes): Value {
   const { registers } = s.around;
-  if (registers.holds(e.buffer)) return composeLanes(s.graph, lanes, (lane) => registers.pieceOf(e, lane));
+  if (registers.holds(e.buffer)) return composeLanes(s.graph, lanes, piecesInRegisters(s, e));
   const span = new Span(s, e);
   const positions = span.positionsOf(lanes);
   for (const count of groupSizes(lanes.length)) {
@@ -116,6 +120,6 @@ const scalarLoad = (type: Type): string =>
 
 export function selectScalarLoad(s: Selector, e: Load): Value {
   const { registers, memory } = s.around;
-  if (registers.holds(e.buffer)) return extractLane(s.graph, e.type, registers.pieceOf(e, 0));
+  if (registers.holds(e.buffer)) return extractLane(s.graph, e.type, piecesInRegisters(s, e)(0));
   return memory.load(machineType(e.type), scalarLoad(e.type), new Span(s, e).at(0), bytesOf(e.type));
 }

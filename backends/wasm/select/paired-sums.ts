@@ -18,12 +18,15 @@ import type { Selector } from "./selector.ts";
 const leastTerms = 4;
 const mostTerms = 64;
 
-/** A load widens for free, and terms that fill under half their lanes are better added narrow. */
-function suits(narrow: Expr, bits: number): boolean {
-  if (2 * bitsOf(narrow.type) !== bits || (narrow.kind !== "binary" && narrow.kind !== "gather")) return false;
-  const { min, max } = rangeOf(narrow);
-  return min >= 0n && max >= 2n ** BigInt(bits / 2 - 1);
-}
+/** Whether `narrow` is computed in unsigned lanes of half of `bits`. A load, in contrast, widens for free. */
+export const widensByParity = (narrow: Expr, bits: number): boolean =>
+  2 * bitsOf(narrow.type) === bits &&
+  (narrow.kind === "binary" || narrow.kind === "gather") &&
+  rangeOf(narrow).min >= 0n;
+
+/** Terms that fill under half their lanes are better added narrow. */
+const suits = (narrow: Expr, bits: number): boolean =>
+  widensByParity(narrow, bits) && rangeOf(narrow).max >= 2n ** BigInt(bits / 2 - 1);
 
 function narrowTermsOf(sum: Binary): Expr[] | undefined {
   const [pending, terms]: Expr[][] = [[sum], []];

@@ -1,11 +1,11 @@
 /** Builds a register from lanes of other registers and from scalars. */
 
 import { chunksOf, sequence } from "../../../ir/lists.ts";
+import { bitsOf, type Type } from "../../../ir/types.ts";
 import { isUsed, unused } from "../../vector/lanes.ts";
 import type { Graph, Value } from "../graph/graph.ts";
-import { integerShape, vectorConstant } from "../graph/values.ts";
-import type { Lanes } from "./lanes.ts";
-import { startOf } from "./lanes.ts";
+import { integerShape, machineType, shapeOf, signSuffix, vectorConstant } from "../graph/values.ts";
+import { type Lanes, startOf } from "./lanes.ts";
 
 /** A lane of a vector, or a scalar (whose `lane` is 0). */
 export interface Piece {
@@ -143,3 +143,9 @@ export const composeLanes = (graph: Graph, lanes: Lanes, pieceFor: (lane: number
     graph,
     lanes.map((lane) => (isUsed(lane) ? pieceFor(lane) : undefined)),
   );
+
+export function extractLane(graph: Graph, type: Type, { value, lane }: Piece): Value {
+  if (value.type !== "v128") return value;
+  const suffix = bitsOf(type) < 32 ? `_${signSuffix(type)}` : "";
+  return graph.pure(machineType(type), `${shapeOf(type)}.extract_lane${suffix} ${lane}`, value);
+}

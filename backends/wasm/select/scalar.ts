@@ -9,20 +9,11 @@ import { isLogic } from "../../vector/expansions/booleans.ts";
 import { shiftCountOf } from "../../vector/expansions/integers.ts";
 import { sourceOfLane } from "../../vector/lanes.ts";
 import type { Graph, Value } from "../graph/graph.ts";
-import {
-  add32,
-  i32,
-  integerShape,
-  machineType,
-  multiply32,
-  scalarConstant,
-  shapeOf,
-  signSuffix,
-} from "../graph/values.ts";
+import { add32, i32, integerShape, machineType, multiply32, scalarConstant, signSuffix } from "../graph/values.ts";
 import { lanesPerRegister, padded } from "./lanes.ts";
 import { selectScalarLoad } from "./loads.ts";
 import { naturalMaskLanes } from "./masks.ts";
-import type { Piece } from "./permute.ts";
+import { extractLane, type Piece } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 
 /** Extends the low bits of an `i32` as a narrow type requires. */
@@ -31,12 +22,6 @@ function normalised(graph: Graph, type: Type, value: Value): Value {
   if (bits >= 32) return value;
   if (isSigned(type)) return graph.pure("i32", `i32.extend${bits}_s`, value);
   return graph.pure("i32", "i32.and", value, i32(graph, 2 ** bits - 1));
-}
-
-export function extractLane(graph: Graph, type: Type, { value, lane }: Piece): Value {
-  if (value.type !== "v128") return value;
-  const suffix = bitsOf(type) < 32 ? `_${signSuffix(type)}` : "";
-  return graph.pure(machineType(type), `${shapeOf(type)}.extract_lane${suffix} ${lane}`, value);
 }
 
 /** Takes one lane out of a register, which `find` gives for a number of lanes to a register. */

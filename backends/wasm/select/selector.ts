@@ -2,27 +2,27 @@
 
 import type { Expr, Variable } from "../../../ir/expr.ts";
 import type { Range } from "../../../ir/types.ts";
+import type { RegisterBuffers } from "../../vector/code/registers.ts";
 import { isUsed } from "../../vector/lanes.ts";
 import type { Legalize } from "../../vector/legalize.ts";
 import { ScalarLanes } from "../../vector/scalar-lanes.ts";
 import type { WasmOptions } from "../abi.ts";
-import type { Graph, Value } from "../graph/graph.ts";
+import type { Graph, Shape, Value } from "../graph/graph.ts";
 import type { Memory } from "../graph/memory.ts";
 import { repeated } from "../graph/values.ts";
-import type { Lanes } from "./lanes.ts";
-import { naturalLanes } from "./lanes.ts";
+import { type Lanes, naturalLanes } from "./lanes.ts";
 import { legalizerFor } from "./legal.ts";
+import { isMovement } from "./movement.ts";
 import type { Piece } from "./permute.ts";
-import type { Registers } from "./registers.ts";
-import { selectScalar } from "./scalar.ts";
-import { isMovement } from "./shuffles.ts";
-import { selectVector } from "./vector.ts";
 
 export interface Surroundings {
   readonly graph: Graph;
   readonly memory: Memory;
-  readonly registers: Registers;
+  readonly registers: RegisterBuffers<Shape>;
   readonly options: WasmOptions;
+  /** The rules, which in turn make demands. */
+  readonly selectScalar: (s: Selector, e: Expr) => Value;
+  readonly selectVector: (s: Selector, e: Expr, lanes: Lanes) => Value;
   readonly variable: (variable: Variable) => Value;
   /** Reports vector work that is done one lane at a time. */
   readonly noteScalarLanes: (reason: string) => void;
@@ -89,13 +89,13 @@ export class Selector {
   /** An integer of under 32 bits comes extended to 32, and a `bool` is 0 or 1. */
   scalar(given: Expr): Value {
     const e = this.legal(given);
-    return this.remembered(e, `${e.id}`, () => selectScalar(this, e));
+    return this.remembered(e, `${e.id}`, () => this.around.selectScalar(this, e));
   }
 
   register(given: Expr, lanes: Lanes): Value {
     const e = this.legal(given);
     if (!lanes.some(isUsed)) return repeated(this.graph, 64, 0);
-    return this.remembered(e, `${e.id}:${lanes.join()}`, () => selectVector(this, e, lanes));
+    return this.remembered(e, `${e.id}:${lanes.join()}`, () => this.around.selectVector(this, e, lanes));
   }
 
   /** Where a lane is when `e` is computed in order, `count` lanes to a register. */

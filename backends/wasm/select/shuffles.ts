@@ -2,35 +2,18 @@
 
 import * as b from "../../../ir/build.ts";
 import type { Expr, Shuffle } from "../../../ir/expr.ts";
-import { memoised } from "../../../ir/traverse.ts";
 import { bitsOf, isInteger } from "../../../ir/types.ts";
 import { isUsed, sourceOfLane } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import { i32, laneBits, repeated, subtract32 } from "../graph/values.ts";
 import { cheapest } from "./cheapest.ts";
-import type { Lanes } from "./lanes.ts";
-import { isNatural, mapLanes } from "./lanes.ts";
+import { isNatural, type Lanes, mapLanes } from "./lanes.ts";
+import { height, isMovement } from "./movement.ts";
 import { composeLanes, splat } from "./permute.ts";
 import type { Selector } from "./selector.ts";
 
-const isLeaf = (e: Expr): boolean =>
-  e.lanes === 1 || e.kind === "load" || e.kind === "broadcast" || e.kind === "constants";
-
-/** How many vector operators lie between `e` and its furthest load, constant or scalar. */
-const height: (e: Expr) => number = memoised(
-  (e) => (isLeaf(e) ? 0 : 1 + e.args.reduce((most, arg) => Math.max(most, height(arg)), 0)),
-  new WeakMap(),
-);
-
 /** Beyond this height, an expression is computed once, in order, however its lanes are wanted. */
 const tallestReordered = 8;
-
-/** Whether `e` only moves and converts data, so that any of its lanes can be had as cheaply as any other. */
-export function isMovement(e: Expr): boolean {
-  if (isLeaf(e)) return true;
-  const moves = e.kind === "shuffle" || e.kind === "cast" || e.kind === "bitcast";
-  return moves && height(e) <= 4 && e.args.every(isMovement);
-}
 
 /** A scalar as a lane holds it, `count` to a register: a `bool` becomes a mask. */
 function asLane(s: Selector, e: Expr, count: number): Value {

@@ -11,10 +11,9 @@ import { selectCast, selectJoinedHalves } from "./casts.ts";
 import { combine } from "./combine.ts";
 import { selectFloatExtreme } from "./floats.ts";
 import { selectGather } from "./gather.ts";
-import type { Lanes } from "./lanes.ts";
-import { batchSize, isNatural, mapLanes, startOf } from "./lanes.ts";
+import { batchSize, isNatural, type Lanes, mapLanes, startOf } from "./lanes.ts";
 import { selectVectorLoad } from "./loads.ts";
-import { resizeMask, selectBlend, selectComparison } from "./masks.ts";
+import { selectBlend, selectComparison } from "./masks.ts";
 import { selectProduct } from "./multiply.ts";
 import { selectPairedSum } from "./paired-sums.ts";
 import { composeLanes } from "./permute.ts";
@@ -93,11 +92,8 @@ function selectBinary(s: Selector, e: Binary, lanes: Lanes): Value {
 }
 
 export function selectVector(s: Selector, e: Expr, lanes: Lanes): Value {
-  if (e.kind === "load" || e.kind === "gather") {
-    if (e.type === "bool" && lanes.length < 16) return resizeMask(s, e, lanes, 16);
-    const loaded = e.kind === "load" ? selectVectorLoad(s, e, lanes) : selectGather(s, e, lanes);
-    return e.type === "bool" ? s.graph.vector("i8x16.neg", loaded) : loaded;
-  }
+  if (e.kind === "load") return selectVectorLoad(s, e, lanes);
+  if (e.kind === "gather") return selectGather(s, e, lanes);
   if (e.lanes === 1 && combinesLanes(e) && lanes.slice(1).some(isUsed)) {
     const total = s.piece(e, 0, lanes.length);
     return composeLanes(s.graph, lanes, () => total);

@@ -3,8 +3,7 @@
 import { rangeOf } from "../../analysis/range.ts";
 import { add, index, mul } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
-import type { Interval } from "../../simplify/interval.ts";
-import { overData, point } from "../../simplify/interval.ts";
+import { type Interval, overData, point } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import type { Range } from "../../types.ts";
 

@@ -10,8 +10,7 @@ import {
   type Tensor,
 } from "../../core.ts";
 import { described, isRecord } from "../../support/describe.ts";
-import type { LayerOptions } from "../../support/layer-options.ts";
-import { checkedLayerOptions } from "../../support/layer-options.ts";
+import { checkedLayerOptions, type LayerOptions } from "../../support/layer-options.ts";
 import { countRows } from "../rows.ts";
 import { sharedKernels } from "../shared-kernels.ts";
 import { byCounting } from "./counting.ts";

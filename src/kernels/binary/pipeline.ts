@@ -1,6 +1,5 @@
 import { describeTarget, type Func, type Schedule, schedule } from "../../core.ts";
-import type { LayerOptions } from "../../support/layer-options.ts";
-import { checkedLayerOptions } from "../../support/layer-options.ts";
+import { checkedLayerOptions, type LayerOptions } from "../../support/layer-options.ts";
 import { warnOfIgnored } from "../../support/warnings.ts";
 import { byCounting } from "./counting.ts";
 import { bits, packing, shapeFor, signs, weights } from "./words.ts";

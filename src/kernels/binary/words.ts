@@ -1,5 +1,4 @@
 /** Rows of any number of bits, as whole words in tiles. */
-import type { TargetDescription } from "../../core.ts";
 import {
   cast,
   type Expr,
@@ -10,6 +9,7 @@ import {
   Param,
   type ScheduleBuilder,
   select,
+  type TargetDescription,
   u32,
   u64,
   Var,

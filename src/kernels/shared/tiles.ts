@@ -1,7 +1,14 @@
 /** The pieces of schedule that methods share. Most put a tile of rows in the lanes, so nothing is summed across. */
 
-import type { Expr, Func, FuncSchedule, RDom, ScheduleBuilder, Var } from "../../core.ts";
-import { describeTarget } from "../../core.ts";
+import {
+  describeTarget,
+  type Expr,
+  type Func,
+  type FuncSchedule,
+  type RDom,
+  type ScheduleBuilder,
+  type Var,
+} from "../../core.ts";
 import type { Target } from "../method.ts";
 import { ceilDiv } from "./indices.ts";
 import { activations, k, row, token } from "./product.ts";

@@ -1,5 +1,4 @@
-import type { DspChoice } from "../../../backends/hexagon/versions.ts";
-import { dspFor } from "../../../backends/hexagon/versions.ts";
+import { type DspChoice, dspFor } from "../../../backends/hexagon/versions.ts";
 import type { Plan } from "../../../ir/plan.ts";
 import { listingOf } from "../../explain/packets.ts";
 import type { Listing, PassObserver } from "../target.ts";

@@ -1,5 +1,4 @@
-import type { Plan } from "../../../ir/plan.ts";
-import { usesDevice } from "../../../ir/plan.ts";
+import { type Plan, usesDevice } from "../../../ir/plan.ts";
 import type { Runnable } from "../../runtime/executor.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { defaultThreads } from "../../runtime/threads/count.ts";

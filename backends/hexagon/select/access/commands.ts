@@ -29,7 +29,7 @@ export class Commands {
   constructor(graph: Graph, stackLines: StackLines) {
     this.graph = graph;
     this.stackLines = stackLines;
-    this.queued = graph.cell("R");
+    this.queued = graph.variable("R");
     graph.write(this.queued, graph.word(0));
   }
 
@@ -43,12 +43,12 @@ export class Commands {
     if (op === "transfer") this.transfer(s, command, pointers);
     else if (op === "multiply") this.run("tileproduct(R,R,R,R)", ...pointers, s.scalar(args[0]));
     else if (op === "await") this.awaitTransfers();
-    else this.graph.mark(op);
-    memory.invalidate(locations.slice(0, 1).map(({ space }) => space));
+    else this.graph.effect(op, []);
+    s.graph.invalidate(locations.slice(0, 1).map(({ space }) => space));
   }
 
   private run(opcode: string, ...inputs: Input[]): void {
-    this.graph.effect(opcode, inputs, barrier);
+    this.graph.perform(opcode, inputs, barrier);
   }
 
   private awaitTransfers(): void {

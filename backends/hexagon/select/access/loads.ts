@@ -8,9 +8,17 @@ import type { Value } from "../graph/graph.ts";
 import { displaced, isAligned, type Location } from "../graph/memory.ts";
 import type { Pieces, Selector } from "../selector.ts";
 
+function piecesInRegisters(s: Selector, e: Load): Pieces {
+  const pieces = s.around.registers.piecesOf(e);
+  return (at) => ({
+    source: pieces[at]?.value ?? b.constant(e.type, 0),
+    byte: (pieces[at]?.lane ?? 0) * bytesOf(e.type),
+  });
+}
+
 export function selectScalarLoad(s: Selector, e: Load): Value {
   const { registers, memory, addresses } = s.around;
-  if (registers.holds(e.buffer)) return s.valueOf(e, registers.pieceOf(e, 0));
+  if (registers.holds(e.buffer)) return s.valueOf(e, piecesInRegisters(s, e)(0));
   return memory.loadScalar(e.type, displaced(addresses.locate(e.buffer, e.args[0]), e.offsets[0] * bytesOf(e.type)));
 }
 
@@ -35,7 +43,7 @@ export function windowsOf(at: Location, size: number, offsets: readonly number[]
 
 export function piecesOfLoad(s: Selector, e: Load): Pieces {
   const { registers, memory, addresses } = s.around;
-  if (registers.holds(e.buffer)) return (lane) => registers.pieceOf(e, lane);
+  if (registers.holds(e.buffer)) return piecesInRegisters(s, e);
   const size = bytesOf(e.type);
   const at = addresses.locate(e.buffer, e.args[0]);
   const { first, last } = spanOf(e.offsets);

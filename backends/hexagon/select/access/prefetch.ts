@@ -19,7 +19,7 @@ export function selectPrefetch(s: Selector, { buffer, index, width, rows, stride
   const fetch = (): void => {
     const [across, down, apart] = [bytes(width), height, bytes(stride)].map((e) => s.scalar(simplify(e)));
     const descriptor = graph.pair(graph.op("R=combine(R.l,R.l)", across, down), apart);
-    graph.effect("l2fetch(R,RR)", [around.memory.address(around.addresses.locate(buffer, index)), descriptor]);
+    graph.perform("l2fetch(R,RR)", [around.memory.address(around.addresses.locate(buffer, index)), descriptor]);
   };
   graph.branch(s.condition(simplify(b.lt(b.index(0), b.min(width, rows)))), [{ repeats: 1 }, fetch]);
 }

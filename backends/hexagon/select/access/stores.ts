@@ -1,11 +1,10 @@
 /** Stores. A vector store that does not fill its line is masked, so no other byte is ever written. */
 
 import * as b from "../../../../ir/build.ts";
-import type { Expr } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
 import { expressionsOf, type Place, type Store } from "../../../../ir/stmt.ts";
-import { nodesOf } from "../../../../ir/traverse.ts";
-import { bytesOf, unused } from "../../../vector/lanes.ts";
+import { lanesAreIndependent, withoutAtomics } from "../../../vector/code/stores.ts";
+import { bytesOf, isUsed, unused } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import { constantMask, constantVector, nonZeroBytes } from "../graph/constants.ts";
 import type { Value } from "../graph/graph.ts";
@@ -15,8 +14,10 @@ import { inOrder, lanesOf, lanesPerRegister } from "../lanes.ts";
 import type { MaskedStore } from "../legal/tails.ts";
 import { whenSet } from "../scalar/predicates.ts";
 import type { Selector } from "../selector.ts";
+import { assemble } from "../vector/assemble.ts";
 import { gathersInPlace, scatteredIndices } from "./fences.ts";
 import { windowsOf } from "./loads.ts";
+import { gatherInto, scatter } from "./vtcm.ts";
 
 /** One machine store, or two masked ones. */
 interface Write {
@@ -66,7 +67,7 @@ function writesTo(s: Selector, store: Store, { index, offsets }: Place, firstLan
   }
   const fillsLines = isAligned(start, vectorBytes) && [...windows.values()].every((picks) => !picks.includes(unused));
   if (fillsLines && value.kind === "gather" && value.buffer !== buffer && gathersInPlace(store, s.legality)) {
-    for (const [from, picks] of windows) s.around.vtcm.gatherInto(s, value, lanesOf(picks), displaced(start, from));
+    for (const [from, picks] of windows) gatherInto(s, value, lanesOf(picks), displaced(start, from));
     return [];
   }
   return [...windows].map(([from, picks]) => ({
@@ -109,25 +110,27 @@ function storeActiveLanes(s: Selector, { buffer, places: [{ index }], value, act
   }
 }
 
-/** Whether no lane reads an element that another lane writes, so that each can be stored as soon as it is computed. */
-function lanesAreIndependent({ buffer, places, value }: Store): boolean {
-  const nodes = nodesOf([value]);
-  const readers = new Set<Expr>();
-  for (const e of nodes) {
-    if (("buffer" in e && e.buffer === buffer) || e.args.some((arg) => readers.has(arg))) readers.add(e);
-  }
-  const [{ index, offsets }] = places;
-  const own = places.length === 1 && new Set(offsets).size === offsets.length && b.load(buffer, index, offsets);
-  return [...readers].every((e) => e === own || ["cast", "bitcast", "unary", "binary", "select"].includes(e.kind));
+function storeInRegisters(s: Selector, store: Store): void {
+  const size = bytesOf(store.buffer.type);
+  s.around.registers.store(store, (lanes, old) => {
+    if (lanes.length === 1) return s.lane(store.value, lanes[0]);
+    const stored = s.register(store.value, lanesOf(lanes));
+    if (!old.some(Boolean)) return stored;
+    const sources = lanes.map((lane, at) => (isUsed(lane) ? stored : old[at]));
+    return assemble(
+      s,
+      size,
+      sources.map((source, at) => source && { source, byte: at * size }),
+    );
+  });
 }
 
 export function selectStore(s: Selector, given: Store): void {
   // Parallel loops run on the calling thread, so no other thread can come between the load and the store.
-  const [{ index, offsets }] = given.places;
-  const store = given.atomicXor ? { ...given, value: b.xor(b.load(given.buffer, index, offsets), given.value) } : given;
+  const store = withoutAtomics(given);
   s.prepare(expressionsOf(store));
   if (s.around.registers.holds(store.buffer)) {
-    s.around.registers.store(s, store);
+    storeInRegisters(s, store);
     return;
   }
   if ("activeLanes" in store) {
@@ -136,7 +139,7 @@ export function selectStore(s: Selector, given: Store): void {
   }
   const scattered = scatteredIndices(store, s.legality);
   if (scattered) {
-    s.around.vtcm.scatter(s, store, scattered);
+    scatter(s, store, scattered);
     return;
   }
   let lanes = 0;

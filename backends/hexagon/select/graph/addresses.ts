@@ -107,7 +107,7 @@ export class Addresses {
     if (steps.length === 0) return { pointer: this.sum(start, irregular) };
     const key = `${start.id} ${step.id}`;
     if (!pointers.has(key)) {
-      const cell = graph.cell("R");
+      const cell = graph.variable("R");
       graph.write(cell, start, body.parent);
       pointers.set(key, { cell, current: graph.read(cell), step });
     }

@@ -1,28 +1,27 @@
-/**
- * Selected instructions as a graph of values in nested scopes. A pure value is made once, and stands outside the loops
- * that it does not depend on. Cells carry values round loops and out of branches.
- */
+/** Selected Hexagon instructions as a graph. Each `op` is an opcode, except for the three that name registers. */
+
 import { compilerBug, quoted, ScheduleError } from "../../../../ir/errors.ts";
 import { limits } from "../../../../ir/limits.ts";
-import { type ConstantData, type Opcode, type ParallelMark, stackPointer } from "../../isa/code.ts";
+import type { Side } from "../../../vector/code/graph.ts";
+import * as code from "../../../vector/code/graph.ts";
+import { type ConstantData, type Opcode, stackPointer } from "../../isa/code.ts";
 import type { RegisterClass } from "../../isa/definition.ts";
 import { definitionOf } from "../../isa/table.ts";
-import type { Footprint, Origin } from "../../schedule/code.ts";
+import type { Footprint } from "../../schedule/code.ts";
 
 /** What an instruction reads, in the order of its syntax: a value, an immediate or a label. */
 export type Input = Value | number | string;
 
-export interface Value {
-  readonly id: number;
-  /** `half` is half number `inputs[1]` of a pair, `read` copies a cell, and `fixed` is register number `inputs[0]`. */
-  readonly kind: "instruction" | "effect" | "half" | "pair" | "cell" | "read" | "fixed";
+export interface Shape {
   readonly class: RegisterClass;
-  readonly opcode: Opcode;
+  /** A `half` is half number `inputs[1]` of a pair, a `pair` joins two registers, and `fixed` is register `inputs[0]`. */
   readonly inputs: readonly Input[];
-  readonly scope: Scope;
-  readonly func: string | undefined;
   readonly footprint?: Footprint;
 }
+
+export type Value = code.Value<Shape>;
+export type Item = code.Item<Shape>;
+export type Scope = code.Scope<Shape>;
 
 /** A value in a P or Q register, or its opposite. */
 export interface Condition {
@@ -30,55 +29,10 @@ export interface Condition {
   readonly negated: boolean;
 }
 
-export type Item =
-  | Value
-  | { readonly kind: "write"; readonly cell: Value; readonly value: Value; readonly func: string | undefined }
-  | { readonly kind: "mark"; readonly mark: ParallelMark; readonly func: string | undefined }
-  | { readonly kind: "loop"; readonly count: Value; readonly parallel: boolean; readonly body: Scope }
-  | { readonly kind: "branch"; readonly condition: Condition; readonly sides: readonly Scope[] };
-
-export interface ScopeOptions {
-  /** How often it runs for each time that the scope around it does. */
-  readonly repeats: number;
-  /** Nothing is hoisted out of it. */
-  readonly sealed?: boolean;
-  readonly rare?: boolean;
-  /** Left out, it is that of the scope around. */
-  readonly origin?: Origin | "spare";
-}
-
-export type Side = readonly [options: ScopeOptions, build: () => void];
-
-export interface Scope {
-  readonly parent: Scope | undefined;
-  readonly depth: number;
-  readonly isLoop: boolean;
-  readonly sealed: boolean;
-  readonly rare: boolean;
-  /** A guess at how often it runs. */
-  readonly frequency: number;
-  readonly func: string | undefined;
-  readonly origin: Origin | "spare" | undefined;
-  readonly items: Item[];
-  open: boolean;
-}
-
-/** A stretch of the program in which some memory does not change. */
-export interface Epoch {
-  readonly id: number;
-  readonly scope: Scope;
-}
-
-export const isValue = (input: Input): input is Value => typeof input === "object";
-export const knownWord = (value: Value): number | undefined =>
-  value.opcode === "R=#" ? (value.inputs[0] as number) : undefined;
+export const isOperand = (input: Input): input is Value => typeof input === "object";
+export const knownWord = ({ op, inputs }: Value): number | undefined =>
+  op === "R=#" ? (inputs[0] as number) : undefined;
 export const negation = ({ value, negated }: Condition): Condition => ({ value, negated: !negated });
-
-/** These are cheap to make again and costly to keep, so they are made where they are used. */
-export const isFloating = (value: Value): boolean =>
-  value.kind === "instruction" ? value.class === "P" || !value.inputs.some(isValue) : value.kind === "pair";
-
-const deeper = (a: Scope, b: Scope): Scope => (b.depth > a.depth ? b : a);
 
 function resultClass(opcode: Opcode, result: number): RegisterClass {
   const { operands } = definitionOf({ opcode });
@@ -94,25 +48,8 @@ const tooManyInstructions = (func = "the pipeline"): ScheduleError =>
       "is written out for each lane.\nTry: smaller widths and unrolling factors",
   );
 
-export class Graph {
-  readonly root: Scope = {
-    parent: undefined,
-    depth: 0,
-    isLoop: false,
-    sealed: true,
-    rare: false,
-    frequency: 1,
-    func: undefined,
-    origin: undefined,
-    items: [],
-    open: true,
-  };
-  scope = this.root;
-  /** The Func that new values are charged to. */
-  func: string | undefined;
-  private readonly known = new Map<string, Value>();
+export class Graph extends code.Graph<Shape> {
   private readonly data = new Map<string, ConstantData>();
-  private made = 0;
 
   get constants(): ConstantData[] {
     return [...this.data.values()];
@@ -120,12 +57,12 @@ export class Graph {
 
   /** An instruction with no effect but its result. */
   op(opcode: Opcode, ...inputs: Input[]): Value {
-    return this.shared("instruction", resultClass(opcode, 0), opcode, inputs);
+    return this.instruction(resultClass(opcode, 0), opcode, inputs);
   }
 
   /** The predicate that an instruction gives beside its first result. */
   secondResult(opcode: Opcode, ...inputs: Input[]): Value {
-    return this.shared("instruction", resultClass(opcode, 1), opcode, inputs);
+    return this.instruction(resultClass(opcode, 1), opcode, inputs);
   }
 
   word(value: number): Value {
@@ -133,7 +70,7 @@ export class Graph {
   }
 
   fixed(register = stackPointer): Value {
-    return this.shared("fixed", "R", "", [register]);
+    return this.made("inline", { class: "R", inputs: [register] }, "fixed");
   }
 
   /** The address of read-only bytes. */
@@ -145,124 +82,57 @@ export class Graph {
   }
 
   half(pair: Value, half: number): Value {
-    if (pair.kind === "pair") return pair.inputs[half] as Value;
-    return this.shared("half", pair.class[0] as RegisterClass, "", [pair, half]);
+    if (pair.op === "pair") return pair.args[half];
+    return this.made("inline", { class: pair.class[0] as RegisterClass, inputs: [pair, half] }, "half");
   }
 
   pair(low: Value, high: Value): Value {
-    const [whole] = low.inputs;
-    if (low.kind === "half" && low.inputs[1] === 0 && high === this.half(whole as Value, 1)) return whole as Value;
-    return this.shared("pair", low.class === "R" ? "RR" : "VV", "", [low, high]);
+    const [whole] = low.args;
+    if (low.op === "half" && low.inputs[1] === 0 && high === this.half(whole, 1)) return whole;
+    return this.made("inline", { class: low.class === "R" ? "RR" : "VV", inputs: [low, high] }, "pair");
   }
 
-  newEpoch(): Epoch {
-    return { id: this.made++, scope: this.scope };
+  load(opcode: Opcode, inputs: readonly Input[], footprint: Footprint): Value {
+    return this.made("load", { class: resultClass(opcode, 0), inputs, footprint }, opcode);
   }
 
-  load(opcode: Opcode, inputs: readonly Input[], footprint: Footprint, epoch: Epoch): Value {
-    return this.shared("instruction", resultClass(opcode, 0), opcode, inputs, { footprint, epoch });
+  /** An instruction that is there for its effect. */
+  perform(opcode: Opcode, inputs: readonly Input[], footprint?: Footprint): void {
+    this.size++;
+    this.effect(opcode, inputs.filter(isOperand), { class: "R", inputs, footprint });
   }
 
-  effect(opcode: Opcode, inputs: readonly Input[], footprint?: Footprint): void {
-    this.scope.items.push(this.create("effect", "R", opcode, inputs, this.scope, footprint));
-  }
-
-  mark(mark: ParallelMark): void {
-    this.scope.items.push({ kind: "mark", mark, func: this.func });
-  }
-
-  cell(registerClass: RegisterClass): Value {
-    return this.create("cell", registerClass, "", [], this.root);
-  }
-
-  read(cell: Value, scope = this.scope): Value {
-    const value = this.create("read", cell.class, "", [cell], scope);
-    scope.items.push(value);
-    return value;
-  }
-
-  write(cell: Value, value: Value, scope = this.scope): void {
-    scope.items.push({ kind: "write", cell, value, func: this.func });
-  }
-
-  /** `count` must be at least 1. */
-  loop(count: Value, parallel: boolean, options: ScopeOptions, build: () => void): void {
-    this.scope.items.push({ kind: "loop", count, parallel, body: this.nested(options, true, build) });
+  /** A cell that lasts for the whole routine. */
+  variable(of: RegisterClass): Value {
+    return this.cell({ class: of, inputs: [] }, this.root);
   }
 
   /** The second side, if there is one, runs when the condition fails. */
-  branch(condition: Condition, ...sides: Side[]): void {
-    const scopes = sides.map(([options, build]) => this.nested(options, false, build));
-    this.scope.items.push({ kind: "branch", condition, sides: scopes });
-  }
-
-  private nested(options: ScopeOptions, isLoop: boolean, build: () => void): Scope {
-    const { repeats, sealed = false, rare = false } = options;
-    const { scope: parent, func } = this;
-    const frequency = parent.frequency * repeats * (rare && !parent.rare ? 1 / 32 : 1);
-    const depth = parent.depth + 1;
-    const origin = parent.origin === "spare" ? parent.origin : (options.origin ?? parent.origin);
-    const scope = {
-      parent,
-      depth,
-      isLoop,
-      sealed,
-      rare: rare || parent.rare,
-      frequency,
-      func,
-      origin,
-      items: [],
-      open: true,
-    };
-    this.scope = scope;
-    build();
-    scope.open = false;
-    this.scope = parent;
-    return scope;
-  }
-
-  private create(
-    kind: Value["kind"],
-    of: RegisterClass,
-    opcode: Opcode,
-    inputs: readonly Input[],
-    scope: Scope,
-    footprint?: Footprint,
-  ): Value {
-    if (this.made > limits.hexagonInstructions) throw tooManyInstructions(this.func);
-    return { id: this.made++, kind, class: of, opcode, inputs, scope, func: this.func, footprint };
+  branch({ value, negated }: Condition, ...sides: Side[]): void {
+    this.nest("if", negated ? "clear" : "set", [value], ...sides);
   }
 
   /**
-   * The outermost scope that a new value may stand in. A load may be valid only under the conditions around it, and
-   * vector registers are too few to hold values across a whole nest, so these leave one loop at most.
+   * A load may be valid only under the conditions around it, and vector registers are too few to hold values across a
+   * whole nest, so these leave one loop at most.
    */
-  private outermost(staysNear: boolean): Scope {
+  protected ceiling(kind: Value["kind"], shape: Shape, args: readonly Value[]): Scope {
     let { scope } = this;
-    if (staysNear) return scope.isLoop ? (scope.parent as Scope) : scope;
+    if (kind === "inline" && (args.length === 0 || shape.class !== "P")) return this.root;
+    if (kind === "load" || "VQ".includes(shape.class[0])) return scope.isLoop ? (scope.parent as Scope) : scope;
     while (!scope.sealed) scope = scope.parent as Scope;
     return scope;
   }
 
-  private shared(
-    kind: Value["kind"],
-    of: RegisterClass,
-    opcode: Opcode,
-    inputs: readonly Input[],
-    read?: { readonly footprint: Footprint; readonly epoch: Epoch },
-  ): Value {
-    let key = `${kind} ${of} ${opcode} ${read?.epoch.id}`;
-    for (const input of inputs) key += isValue(input) ? ` %${input.id}` : ` ${input}`;
-    const found = this.known.get(key);
-    if (found?.scope.open) return found;
-    const values = inputs.filter(isValue);
-    const placed = kind === "instruction" && values.length > 0;
-    let scope = placed ? this.outermost(read !== undefined || "VQ".includes(of[0])) : this.root;
-    for (const input of read ? [...values, read.epoch] : values) scope = deeper(scope, input.scope);
-    if (!scope.open) throw compilerBug(`${opcode || kind} uses a value outside its scope`);
-    const value = this.create(kind, of, opcode, inputs, scope, read?.footprint);
-    if (kind === "instruction" && !isFloating(value)) scope.items.push(value);
-    this.known.set(key, value);
-    return value;
+  /** Predicates and constants are cheap to make again and costly to keep, so they are made where they are used. */
+  private instruction(of: RegisterClass, opcode: Opcode, inputs: readonly Input[]): Value {
+    return this.made(of === "P" || !inputs.some(isOperand) ? "inline" : "pure", { class: of, inputs }, opcode);
+  }
+
+  private made(kind: Value["kind"], shape: Shape, op: string): Value {
+    if (this.size > limits.hexagonInstructions) throw tooManyInstructions(this.func);
+    let detail = ` ${shape.class}`;
+    for (const input of shape.inputs) if (!isOperand(input)) detail += ` ${input}`;
+    return this.numbered(kind, shape, op, shape.inputs.filter(isOperand), detail, shape.footprint?.space);
   }
 }

@@ -1,9 +1,9 @@
-/** Single loads and stores, and when memory changes. */
+/** Single loads and stores. */
 import { bitsOf, isSigned, type Type } from "../../../../ir/types.ts";
 import { bytesOf } from "../../../vector/lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
 import type { Footprint } from "../../schedule/code.ts";
-import type { Condition, Epoch, Graph, Input, Value } from "./graph.ts";
+import type { Condition, Graph, Input, Value } from "./graph.ts";
 import { addWord } from "./words.ts";
 
 /** The address `pointer + offset`. */
@@ -39,17 +39,9 @@ const lineFootprint = (at: Location): Footprint =>
 
 export class Memory {
   private readonly graph: Graph;
-  private readonly epochs = new Map<object, Epoch>();
-  private readonly firstEpoch: Epoch;
 
   constructor(graph: Graph) {
     this.graph = graph;
-    this.firstEpoch = graph.newEpoch();
-  }
-
-  /** From here on, no earlier load of these spaces is reused, and no later one is hoisted above this point. */
-  invalidate(spaces: Iterable<object>): void {
-    for (const space of spaces) this.epochs.set(space, this.graph.newEpoch());
   }
 
   address({ pointer, offset }: Location): Value {
@@ -57,7 +49,7 @@ export class Memory {
   }
 
   loadScalar(type: Type, at: Location): Value {
-    return this.load(scalarLoadOpcode(type), [at.pointer, at.offset], footprintOf(at, bytesOf(type)));
+    return this.graph.load(scalarLoadOpcode(type), [at.pointer, at.offset], footprintOf(at, bytesOf(type)));
   }
 
   storeScalar(type: Type, at: Location, value: Value): void {
@@ -67,13 +59,13 @@ export class Memory {
 
   /** The aligned line that holds the byte at `at`. */
   loadLine(at: Location): Value {
-    return this.load("V=vmem(R+#)", this.inVectors(at), lineFootprint(at));
+    return this.graph.load("V=vmem(R+#)", this.inVectors(at), lineFootprint(at));
   }
 
   /** All of the vector's bytes must be valid. */
   loadVector(at: Location): Value {
     if (isAligned(at, vectorBytes)) return this.loadLine(at);
-    return this.load("V=vmemu(R+#)", this.inVectors(at), footprintOf(at, vectorBytes));
+    return this.graph.load("V=vmemu(R+#)", this.inVectors(at), footprintOf(at, vectorBytes));
   }
 
   storeVector(at: Location, value: Value): void {
@@ -93,12 +85,8 @@ export class Memory {
     return [addWord(this.graph, pointer, offset - vectors * vectorBytes), vectors];
   }
 
-  private load(opcode: string, inputs: readonly Input[], footprint: Footprint): Value {
-    return this.graph.load(opcode, inputs, footprint, this.epochs.get(footprint.space) ?? this.firstEpoch);
-  }
-
   private store(opcode: string, inputs: readonly Input[], footprint: Footprint): void {
-    this.graph.effect(opcode, inputs, footprint);
-    this.invalidate([footprint.space]);
+    this.graph.perform(opcode, inputs, footprint);
+    this.graph.invalidate([footprint.space]);
   }
 }

@@ -1,8 +1,7 @@
 /** HVX's dot products. Without saturation, `vdmpy` takes its second operand only from a scalar register. */
 
 import { rangeOf } from "../../../../ir/analysis/range.ts";
-import type { Type } from "../../../../ir/types.ts";
-import { bitsOf, integerType, isSigned } from "../../../../ir/types.ts";
+import { bitsOf, integerType, isSigned, type Type } from "../../../../ir/types.ts";
 import type { DotForm } from "../../../vector/idioms/dots.ts";
 import type { Factors, Signature } from "../../../vector/idioms/operands.ts";
 import { laneType } from "../lanes.ts";

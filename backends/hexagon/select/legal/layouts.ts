@@ -8,8 +8,18 @@ import type { Expr, Load } from "../../../../ir/expr.ts";
 import { sequence } from "../../../../ir/lists.ts";
 import { memoised } from "../../../../ir/traverse.ts";
 import { bitsOf, integerType } from "../../../../ir/types.ts";
-import { combinesLanes } from "../../../vector/lanes.ts";
-import { inOrder, interleaved, type Layout, lanesPerRegister, narrowedLayout, widenedLayout } from "../lanes.ts";
+import type { Group, RegisterBuffers } from "../../../vector/code/registers.ts";
+import { combinesLanes, isUsed, unused } from "../../../vector/lanes.ts";
+import type { Shape } from "../graph/graph.ts";
+import {
+  inOrder,
+  interleaved,
+  type Layout,
+  lanesOf,
+  lanesPerRegister,
+  narrowedLayout,
+  widenedLayout,
+} from "../lanes.ts";
 import { isVtcmGather, type Legality } from "./legal.ts";
 
 /** Undefined for a vector that is as cheap in one order as in another. */
@@ -18,8 +28,23 @@ export type LayoutOf = (e: Expr) => Layout | undefined;
 /** Expressions deeper than this are selected from the leaves up, so they cannot wait to be told an order. */
 export const deepExpression = 96;
 
-/** `ofLoad` gives the layout of a load from an allocation in registers. */
-export function layouts(legality: Legality, ofLoad: (e: Load) => Layout | undefined): LayoutOf {
+/** The order of a load's lanes in the registers of its allocation, unless they would leave much of those unused. */
+function layoutInRegisters(registers: RegisterBuffers<Shape>, e: Load): Layout | undefined {
+  const picksIn = new Map<Group, number[]>();
+  for (const [lane, place] of registers.placementsOf(e).entries()) {
+    if (!place || place.group.length === 1) return undefined;
+    const picks = picksIn.get(place.group) ?? place.group.map(() => unused);
+    if (isUsed(picks[place.position])) return undefined;
+    picks[place.position] = lane;
+    picksIn.set(place.group, picks);
+  }
+  if (picksIn.size > 2 ** Math.ceil(Math.log2(Math.ceil(e.lanes / lanesPerRegister(e.type))))) return undefined;
+  return registers
+    .groupsOf(e.buffer)
+    .flatMap((group) => (picksIn.has(group) ? [lanesOf(picksIn.get(group) as number[])] : []));
+}
+
+export function layouts(legality: Legality, registers: RegisterBuffers<Shape>): LayoutOf {
   const orInOrder = (e: Expr): Layout => layoutOf(e) ?? inOrder(e.type, e.lanes);
 
   function ofOperator(e: Expr): Layout | undefined {
@@ -52,7 +77,7 @@ export function layouts(legality: Legality, ofLoad: (e: Load) => Layout | undefi
     const e = legality.legal(given);
     if (e !== given) return layoutOf(e);
     if (legality.inScalars(e)) return undefined;
-    if (e.kind === "load") return ofLoad(e);
+    if (e.kind === "load") return layoutInRegisters(registers, e);
     if (e.kind === "shuffle" || e.kind === "broadcast") return undefined;
     const layout = combinesLanes(e) ? undefined : ofOperator(e);
     return layout ?? (e.depth > deepExpression && e.type !== "bool" ? inOrder(e.type, e.lanes) : undefined);

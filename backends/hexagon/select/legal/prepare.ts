@@ -4,7 +4,7 @@ import { addScaled, difference, fromLinear, linearTerm } from "../../../../ir/an
 import * as b from "../../../../ir/build.ts";
 import type { Buffer, Expr, Gather, Load } from "../../../../ir/expr.ts";
 import { simplify } from "../../../../ir/simplify/simplify.ts";
-import { type If, type Loop, mapChildren, mapOwnExpressions, type Stmt } from "../../../../ir/stmt.ts";
+import { type Allocate, type If, type Loop, mapChildren, mapOwnExpressions, type Stmt } from "../../../../ir/stmt.ts";
 import { rewriter } from "../../../../ir/traverse.ts";
 import type { Legality } from "./legal.ts";
 import { maskedTail } from "./tails.ts";
@@ -25,22 +25,20 @@ function withoutTail(loop: Loop, legality: Legality): Loop {
   return maskedTail(shortened, legality) ?? shortened;
 }
 
-/** The same read of another buffer. One of `bool` has become bytes, since masks live only in Q registers. */
 function readFrom(buffer: Buffer, e: Load | Gather): Expr {
-  const [at, indices] = e.args;
-  return b.cast(e.type, e.kind === "load" ? b.load(buffer, at, e.offsets) : b.gather(buffer, at, indices, e.entries));
+  return e.kind === "load" ? b.load(buffer, e.args[0], e.offsets) : b.gather(buffer, e.args[0], e.args[1], e.entries);
 }
 
 export interface Prepared {
   readonly body: Stmt;
   /** The allocations in registers. Each has a Buffer of its own, since copies of a loop may want different lane orders. */
-  readonly buffers: ReadonlySet<Buffer>;
+  readonly allocations: readonly Allocate[];
   /** What each loop and branch was before. */
   readonly originals: ReadonlyMap<Stmt, Loop | If>;
 }
 
 export function prepare(root: Stmt, legality: Legality): Prepared {
-  const buffers = new Set<Buffer>();
+  const allocations: Allocate[] = [];
   const originals = new Map<Stmt, Loop | If>();
   const visitor = (names: ReadonlyMap<Buffer, Buffer>): ((stmt: Stmt) => Stmt) => {
     const rename = rewriter(
@@ -49,14 +47,11 @@ export function prepare(root: Stmt, legality: Legality): Prepared {
     );
     const visit = (original: Stmt): Stmt => {
       const stmt = mapOwnExpressions(original.kind === "loop" ? withoutTail(original, legality) : original, rename);
-      if (stmt.kind === "store") {
-        const buffer = names.get(stmt.buffer) ?? stmt.buffer;
-        return { ...stmt, buffer, value: b.cast(buffer.type, stmt.value) };
-      }
-      if (stmt.kind === "allocate" && (!stmt.offset || stmt.buffer.type === "bool")) {
-        const buffer: Buffer = { ...stmt.buffer, type: stmt.buffer.type === "bool" ? "u8" : stmt.buffer.type };
-        if (!stmt.offset) buffers.add(buffer);
-        return { ...stmt, buffer, body: visitor(new Map([...names, [stmt.buffer, buffer]]))(stmt.body) };
+      if (stmt.kind === "store") return { ...stmt, buffer: names.get(stmt.buffer) ?? stmt.buffer };
+      if (stmt.kind === "allocate" && !stmt.offset) {
+        const buffer = { ...stmt.buffer };
+        allocations.push({ ...stmt, buffer, body: visitor(new Map([...names, [stmt.buffer, buffer]]))(stmt.body) });
+        return allocations[allocations.length - 1];
       }
       const changed = mapChildren(stmt, visit);
       if (original.kind === "loop" || original.kind === "if") originals.set(changed, original);
@@ -64,5 +59,5 @@ export function prepare(root: Stmt, legality: Legality): Prepared {
     };
     return visit;
   };
-  return { body: visitor(new Map())(root), buffers, originals };
+  return { body: visitor(new Map())(root), allocations, originals };
 }

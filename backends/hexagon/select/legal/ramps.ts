@@ -6,8 +6,7 @@ import { isInteger } from "../../../../ir/types.ts";
 import { bytesOf, unused } from "../../../vector/lanes.ts";
 import { ScalarLanes } from "../../../vector/scalar-lanes.ts";
 import { vectorBytes } from "../../isa/code.ts";
-import type { Lanes } from "../lanes.ts";
-import { inOrder } from "../lanes.ts";
+import { inOrder, type Lanes } from "../lanes.ts";
 
 const longestChain = 16;
 

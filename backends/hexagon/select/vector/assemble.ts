@@ -8,16 +8,7 @@ import { bits } from "../../isa/floats.ts";
 import { constantMask, constantVector } from "../graph/constants.ts";
 import { type Graph, knownWord, type Value } from "../graph/graph.ts";
 import { permute } from "../graph/permute.ts";
-import type { Selector } from "../selector.ts";
-
-/**
- * A lane that starts at some byte of a register. A scalar may still be an expression, which is selected only when it
- * is needed, so that a vector's worth of scalars is never live at once.
- */
-export interface Piece {
-  readonly source: Value | Expr;
-  readonly byte: number;
-}
+import type { Piece, Selector } from "../selector.ts";
 
 type Bytes = readonly (Piece | undefined)[];
 

@@ -9,8 +9,8 @@ import type { Value } from "../graph/graph.ts";
 import { lookUpBytes } from "../graph/permute.ts";
 import type { Lanes } from "../lanes.ts";
 import { endsOfWindow } from "../legal/ramps.ts";
-import type { Selector } from "../selector.ts";
-import { assemble, type Piece } from "./assemble.ts";
+import type { Piece, Selector } from "../selector.ts";
+import { assemble } from "./assemble.ts";
 import { narrowSource } from "./resize.ts";
 
 interface Lookup {

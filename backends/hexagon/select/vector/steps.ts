@@ -8,8 +8,7 @@ import { lanesOfRuns, runOf } from "../../../vector/lanes.ts";
 import { hasOpcode } from "../../isa/table.ts";
 import { packedWord } from "../graph/constants.ts";
 import { type Graph, knownWord, type Value } from "../graph/graph.ts";
-import type { Lanes } from "../lanes.ts";
-import { lanesOf, laneType } from "../lanes.ts";
+import { type Lanes, lanesOf, laneType } from "../lanes.ts";
 import { resultType } from "../legal/dots.ts";
 import type { Selector } from "../selector.ts";
 
@@ -38,7 +37,7 @@ function repeated(graph: Graph, bits: number, value: Value): Value {
 const scalarOperand = (s: Selector, e: Expr): Value => repeated(s.graph, bitsOf(e.type), s.lane(e, 0));
 
 /** The word that a register repeats, if it was made from one. */
-function splatted(graph: Graph, { opcode, inputs: [word] }: Value): Value | undefined {
+function splatted(graph: Graph, { op: opcode, inputs: [word] }: Value): Value | undefined {
   if (opcode === "V=vsplat(R)") return word as Value;
   return opcode.endsWith("=vsplat(R)") ? repeated(graph, opcode.startsWith("V.b") ? 8 : 16, word as Value) : undefined;
 }

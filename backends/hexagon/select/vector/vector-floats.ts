@@ -15,8 +15,7 @@ const toSingle = "V.sf=V.qf32";
 const names: Readonly<Partial<Record<string, string>>> = { add: "vadd", sub: "vsub", mul: "vmpy" };
 
 /** The qfloat that a value was converted from, if it was. */
-const unconverted = ({ opcode, inputs }: Value): Value | undefined =>
-  opcode === toSingle ? (inputs[0] as Value) : undefined;
+const unconverted = ({ op, args }: Value): Value | undefined => (op === toSingle ? args[0] : undefined);
 
 const asQfloat = (graph: Graph, value: Value): Value =>
   unconverted(value) ?? graph.op("V.qf32=vadd(V.sf,V.sf)", value, splatWord(graph, bits(-0)));

@@ -6,6 +6,7 @@ import { compilerBug } from "../../../../ir/errors.ts";
 import type { BinaryOp, Expr, UnaryOp } from "../../../../ir/expr.ts";
 import { bitsOf, isSigned } from "../../../../ir/types.ts";
 import { shiftCountOf } from "../../../vector/expansions/integers.ts";
+import { selectGather } from "../access/vtcm.ts";
 import { packedWord, splatWord } from "../graph/constants.ts";
 import { knownWord, type Value } from "../graph/graph.ts";
 import { type Lanes, laneType } from "../lanes.ts";
@@ -101,7 +102,7 @@ const rules: Readonly<Partial<Record<BinaryOp | UnaryOp | Expr["kind"], readonly
   bitcast: [resize],
   select: [choice],
   gather: [
-    (s, e, lanes) => (e.kind === "gather" && isVtcmGather(e) ? s.around.vtcm.gather(s, e, lanes) : undefined),
+    (s, e, lanes) => (e.kind === "gather" && isVtcmGather(e) ? selectGather(s, e, lanes) : undefined),
     (s, e, lanes) => (e.kind === "gather" ? selectLookup(s, e, lanes) : undefined),
   ],
   dot: [selectSum],

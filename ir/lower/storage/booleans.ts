@@ -1,13 +1,14 @@
-import { cast, load, ne } from "../../ir/build.ts";
-import type { Buffer } from "../../ir/expr.ts";
-import { mapOwnExpressions, mapStatements, type Stmt } from "../../ir/stmt.ts";
-import { rewriter } from "../../ir/traverse.ts";
+import { cast, load, ne } from "../../build.ts";
+import type { Buffer } from "../../expr.ts";
+import { mapOwnExpressions, mapStatements, type Stmt, statementsOf } from "../../stmt.ts";
+import { rewriter } from "../../traverse.ts";
 
 /** A reduction of `bool` has an accumulator of that type, but a mask has no fixed width to store. */
 export function storeBoolsAsBytes(root: Stmt): Stmt {
+  if (!statementsOf(root).some((stmt) => stmt.kind === "allocate" && stmt.buffer.type === "bool")) return root;
   const twins = new Map<Buffer, Buffer>();
   const bytesFor = (buffer: Buffer): Buffer => {
-    if (!twins.has(buffer)) twins.set(buffer, { name: buffer.name, type: "u8" });
+    if (!twins.has(buffer)) twins.set(buffer, { ...buffer, type: "u8" });
     return twins.get(buffer) as Buffer;
   };
   const reads = rewriter(

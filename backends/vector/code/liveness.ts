@@ -1,27 +1,25 @@
-import type { Effect, Item, Scope, Value } from "./graph.ts";
+/** Which values of a graph are needed, and how often. */
 
-export const isValue = (item: Item): item is Value => "id" in item;
-
-/** The engine's two sets of registers. */
-export type Bank = "vector" | "integer";
-
-export const bankOf = (value: Value): Bank => (value.type === "v128" || value.type === "f32" ? "vector" : "integer");
+import { type Item, isValue, type Nest, type Scope, type Value } from "./graph.ts";
 
 /** `root` and every scope in it, outer ones first. */
-export function scopesUnder(root: Scope): Scope[] {
+export function scopesUnder<Shape>(root: Scope<Shape>): Scope<Shape>[] {
   const scopes = [root];
-  for (const scope of scopes) for (const item of scope.items) if ("scopes" in item) scopes.push(...item.scopes);
+  for (const scope of scopes) for (const item of scope.items) if (isNest(item)) scopes.push(...item.scopes);
   return scopes;
 }
 
+export const isNest = <Shape>(item: Item<Shape>): item is Nest<Shape> => item.kind === "if" || item.kind === "loop";
+
 /** Removes every value that no effect needs, and the writes to cells that are never read. */
-export function dropDeadCode(root: Scope): void {
+export function dropDeadCode<Shape>(root: Scope<Shape>): void {
   const scopes = scopesUnder(root);
-  const writes = new Map<Value, Effect[]>();
-  const live = new Set<Item>();
+  const writes = new Map<Item<Shape>, Item<Shape>[]>();
+  const live = new Set<Item<Shape>>();
   for (const scope of scopes) {
     for (const item of scope.items) {
-      if (item.kind === "write") writes.get(item.args[0])?.push(item);
+      const ofCell = item.kind === "write" ? writes.get(item.args[0]) : undefined;
+      if (ofCell) ofCell.push(item);
       else if (item.kind === "cell") writes.set(item, []);
       else if (!isValue(item)) live.add(item);
     }
@@ -33,8 +31,8 @@ export function dropDeadCode(root: Scope): void {
   for (const scope of scopes) scope.items = scope.items.filter((item) => live.has(item));
 }
 
-export function useCounts(root: Scope): Map<Value, number> {
-  const uses = new Map<Value, number>();
+export function useCounts<Shape>(root: Scope<Shape>): Map<Value<Shape>, number> {
+  const uses = new Map<Value<Shape>, number>();
   for (const scope of scopesUnder(root)) {
     for (const item of scope.items) for (const arg of item.args) uses.set(arg, (uses.get(arg) ?? 0) + 1);
   }
