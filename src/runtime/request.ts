@@ -6,8 +6,7 @@ import type { Bindings } from "./bindings.ts";
 import type { Compiled } from "./compiled.ts";
 import { denseLayout, hasDistinctPositions, type Layout } from "./layout.ts";
 import { checkedTensor } from "./residents.ts";
-import type { GivenTensor, Port } from "./validate.ts";
-import { checkBooleans, checkedExtents } from "./validate.ts";
+import { checkBooleans, checkedExtents, type GivenTensor, type Port } from "./validate.ts";
 
 export interface GivenInputs<T = GivenTensor> {
   /** One for each Input; undefined if it was not given. */

@@ -103,7 +103,7 @@ export function selectVectorLoad(s: Selector, e: Load, lanes: Lanes): Value {
     const start = span.groupStart(positions, count);
     if (start !== undefined) return span.repeatedGroup(start, count);
   }
-  return cheapest(s.graph, [() => byWindows(s, span, positions), () => byPieces(s, span, positions)]);
+  return cheapest(s.graph, [() => byPieces(s, span, positions), () => byWindows(s, span, positions)]);
 }
 
 /** Lanes of `e` at twice their width, if `e` loads them from consecutive elements. */

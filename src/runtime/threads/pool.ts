@@ -3,8 +3,15 @@ import { heap, memoryIsShared } from "../heap.ts";
 import { Connection } from "./connection.ts";
 import { threadLimit } from "./count.ts";
 import { type Host, host, maySleep } from "./host.ts";
-import type { ModuleExports, SharedModule, WorkQueue } from "./work-queue.ts";
-import { queueLayout as at, callerLane, openQueue, runnerLane } from "./work-queue.ts";
+import {
+  queueLayout as at,
+  callerLane,
+  type ModuleExports,
+  openQueue,
+  runnerLane,
+  type SharedModule,
+  type WorkQueue,
+} from "./work-queue.ts";
 import { type Order, type Reply, serve } from "./worker.ts";
 
 const workerMain = (): string => `(${serve})(port, ${JSON.stringify(at)}, ${openQueue})`;
