@@ -23,3 +23,15 @@ export function withinSteps<T>(steps: number, refusal: () => Error, work: () => 
     allowance = outer;
   }
 }
+
+/** Ends the count with work that a program can do without. If that runs out of steps, the result is `fallback`. */
+export function withRemainingSteps<T>(work: () => T, fallback: T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (allowance && allowance.steps < 0) return fallback;
+    throw error;
+  } finally {
+    allowance = undefined;
+  }
+}

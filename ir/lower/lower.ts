@@ -13,7 +13,7 @@ import { Signature } from "./bounds/signature.ts";
 import { refusingRunawayAnalysis } from "./inline/inlined-size.ts";
 import { flattenParallelism } from "./loops/nested-parallel.ts";
 import { refuseDeepNests, refuseLargeBodies } from "./loops/oversize.ts";
-import { partition } from "./loops/partition.ts";
+import { partitionIfAffordable } from "./loops/partition.ts";
 import { lowerReductions } from "./loops/reductions.ts";
 import { runAhead } from "./loops/run-ahead.ts";
 import { specialiseShortRows } from "./loops/short-rows.ts";
@@ -54,7 +54,7 @@ export const passesFor = (target: TargetTraits): readonly Pass[] => [
   // Copies of loops for their usual cases.
   { name: "ordinary-params", needs: ["no-reductions"], run: onBody(specialiseOrdinaryParams) },
   simplifying("simplify-nest"),
-  { name: "partition", needs: ["constant-bounds", "no-reductions"], run: onBody(partition) },
+  { name: "partition", needs: ["constant-bounds", "no-reductions"], run: onBody(partitionIfAffordable) },
   simplifying("simplify-partitions"),
   { name: "short-rows", needs: ["no-reductions"], run: specialiseShortRows },
 

@@ -119,16 +119,26 @@ test.each([
   expect(nodeCount() - before).toBeLessThan(2000);
 });
 
-test("inlined reductions that copy one another are refused, and storing the named Funcs repairs that", async () => {
+describe("inlined reductions that copy one another", () => {
   const r = RDom("r", -1, 3);
   const step = (last, i) => Func(`g${i}`, [x], sum(r, last(x.add(r))).sub(last(x)));
-  const out = repeatedly(9, repeat(a), step);
-  const error = await compile(out).catch((each) => each);
-  expect(error).toMatchObject({ code: "too-large", message: expect.stringContaining("8000000 steps") });
-  const named = [...error.message.matchAll(/"(\w+)"/g)].map(([, name]) => name);
-  const stored = (s) => named.map((name) => s.func(name).computeRoot());
-  const expected = repeatedly(9, [...data], (row) => row.map((_, i) => row.at(i - 1) + row[(i + 1) % row.length]));
-  expect(await valuesOf(out, stored, { a: vector(data) }, [data.length])).toEqual(expected);
+  const expected = (levels, first) =>
+    repeatedly(levels, [...first], (row) => row.map((_, i) => row.at(i - 1) + row[(i + 1) % row.length]));
+
+  test("are refused, and storing the named Funcs repairs that", async () => {
+    const out = repeatedly(12, repeat(a), step);
+    const error = await compile(out).catch((each) => each);
+    expect(error).toMatchObject({ code: "too-large", message: expect.stringContaining("8000000 steps") });
+    const named = [...error.message.matchAll(/"(\w+)"/g)].map(([, name]) => name);
+    const stored = (s) => named.map((name) => s.func(name).computeRoot());
+    expect(await valuesOf(out, stored, { a: vector(data) }, [data.length])).toEqual(expected(12, data));
+  });
+
+  test("compile with their loops whole, if partitioning would pass the limit", async () => {
+    const few = data.slice(0, 7);
+    const kernel = await compile(repeatedly(9, repeat(a), step));
+    expect([...kernel.run({ a: vector(few) }, [7]).data]).toEqual(expected(9, few));
+  });
 });
 
 describe("runaway inlining is refused before anything is expanded", () => {
@@ -145,6 +155,13 @@ describe("runaway inlining is refused before anything is expanded", () => {
     const out = repeatedly(levels, repeat(a), (last, i) => Func(`g${i}`, [x], step(last, i)));
     const before = nodeCount();
     await expect(compile(out)).rejects.toMatchObject({ code: "too-large", message: expect.stringContaining(limit) });
+    expect(nodeCount() - before).toBeLessThan(2000);
+  });
+
+  test("a pyramid that only the constants of its indices take past the limit", async () => {
+    const out = repeatedly(16, a, (last, i) => Func(`g${i}`, [x], last(x.mul(2)).add(last(x.mul(2).add(1)))));
+    const before = nodeCount();
+    await expect(compile(out)).rejects.toMatchObject({ code: "too-large", message: expect.stringContaining("operators") });
     expect(nodeCount() - before).toBeLessThan(2000);
   });
 

@@ -22,7 +22,6 @@ import {
   variable,
   withArgs,
 } from "../../build.ts";
-import { foresee } from "../../effort.ts";
 import type { Binary, Call, Domain, Expr, InputDef, Variable } from "../../expr.ts";
 import { limits } from "../../limits.ts";
 import { simplify } from "../../simplify/simplify.ts";
@@ -75,8 +74,6 @@ export class Lifter implements LiftedValues {
     const most = Math.min(Number(rangeOf(extent).max), bounded ? limits.coordinate : 2 ** 31 - 1);
     const counter = variable(reduction.name, "index", "loop", { min: 0n, max: BigInt(Math.max(most - 1, 0)) });
     this.counters.set(reduction, { counter, extent, bounded });
-    // Bounds inference takes each obligation over each counter.
-    foresee(this.counters.size * this.coordinates.obligations.length);
     return { counter, extent, bounded };
   }
 

@@ -5,14 +5,14 @@
 
 import { compareTerms } from "../../analysis/linear.ts";
 import { boolean, index, lt } from "../../build.ts";
-import { spend } from "../../effort.ts";
 import { quoted } from "../../errors.ts";
 import type { Expr } from "../../expr.ts";
 import { limits } from "../../limits.ts";
-import { given, overData, overVariable, point, type Relax, upTo } from "../../simplify/interval.ts";
+import { given, type Interval, overData, overVariable, point, type Relax, upTo } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { allOf, anyOf, type Checks, contains, namesText, numbersBetween, spanText } from "./checks.ts";
 import { type Box, type Footprint, footprintFinder, overCounter, relaxed, unionOfBoxes } from "./footprint.ts";
+import type { Counter } from "./lift.ts";
 import type { TensorShape } from "./signature.ts";
 import { type StoredFunc, type StoredStage, writeNeeds } from "./stages.ts";
 
@@ -51,6 +51,18 @@ const overBox = (func: StoredFunc, box: Box): Relax[] => [
   ...func.coordinates.map((coordinate, dimension) => overVariable(coordinate, box[dimension], true)),
   overData,
 ];
+
+/** `counters` is innermost first. A bound uses few of them, and inlining can make thousands, so it visits only those. */
+function overCounters(counters: readonly Counter[]): Relax {
+  const positions = new Map(counters.map(({ counter }, position) => [counter, position]));
+  const relaxations = counters.map(({ counter, extent }) => overVariable(counter, upTo(extent)));
+  const from = (first: number, bounds: Interval): Interval => {
+    const used = [...bounds.low.freeVariables, ...bounds.high.freeVariables].map((each) => positions.get(each) ?? -1);
+    const next = Math.min(...used.filter((position) => position >= first));
+    return next === Infinity ? bounds : from(next + 1, relaxations[next](bounds));
+  };
+  return (bounds) => from(0, bounds);
+}
 
 /** What one stage reads and writes when its Vars range over `box`. */
 function footprintsOf(func: StoredFunc, stage: StoredStage, box: Box): Footprint[] {
@@ -158,11 +170,7 @@ export class Regions {
   }
 
   private checkObligations(func: StoredFunc, stage: StoredStage, box: Box, when: Expr): void {
-    const relaxations = [
-      ...stage.counters.map(({ counter, extent }) => overVariable(counter, upTo(extent))),
-      ...overBox(func, box),
-    ];
-    spend(relaxations.length * stage.obligations.length);
+    const relaxations = [overCounters(stage.counters), ...overBox(func, box)];
     for (const { value, least, greatest } of stage.obligations) {
       const span = relaxations.reduce((bounds, relax) => relax(bounds), point(simplify(value)));
       this.checks.require({

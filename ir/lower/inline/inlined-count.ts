@@ -10,13 +10,22 @@ import { identityOf } from "../../intern.ts";
 import type { PlannedFunc } from "../../plan.ts";
 import { nodesOf } from "../../traverse.ts";
 
-/** One copy of a Func: the hashes of the call that it replaces, and of that call's indices. */
-type Copy = readonly [call: number, indices: readonly number[]];
+/** A call's indices: their hashes, and the constant that each adds, which is NaN where it is not known. */
+interface Indices {
+  readonly hashes: readonly number[];
+  readonly offsets: readonly number[];
+}
+
+/** One copy of a Func: the hash of the call that it replaces, and that call's indices. */
+type Copy = readonly [call: number, indices: Indices];
 
 function mix(hash: number, more: number): number {
   const product = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d) + more;
   return Math.imul(product ^ (product >>> 13), 0x297a2d39);
 }
+
+/** A product in `i32`, except that NaN stays NaN. */
+const wrapped = (value: number, factor = 1): number => (Number.isNaN(value) ? value : Math.imul(value, factor));
 
 const hashOfText = (text: string): number => [...text].reduce((hash, each) => mix(hash, each.charCodeAt(0)), 1);
 
@@ -32,6 +41,17 @@ function hasherFor(e: Expr, operands: readonly number[], hashes: Int32Array): ()
   const detail = e.kind === "call" ? identityOf(e.callee) : "op" in e ? e.op : operands.length === 0 ? e.id : "";
   const label = hashOfText(`${e.kind} ${e.type} ${detail}`);
   return () => operands.reduce((hash, operand) => mix(hash, hashes[operand]), label);
+}
+
+/** Makes the function that gives the constant of an index once it is rearranged, from those of the Func's indices. */
+function offsetFinder(index: Expr, variables: readonly Variable[]): (offsets: readonly number[]) => number {
+  const { terms, constant } = linearForm(index);
+  if ([...terms.keys()].some((term) => term.kind !== "variable")) return () => NaN;
+  const used = variables.flatMap((each, dimension) =>
+    terms.has(each) ? [[dimension, terms.get(each) as number]] : [],
+  );
+  return (offsets) =>
+    used.reduce((sum, [dimension, factor]) => wrapped(sum + wrapped(offsets[dimension], factor)), constant);
 }
 
 /** The terms of an index that are sure to be there once it is rearranged. Opposite signs or a factor may cancel. */
@@ -66,7 +86,7 @@ export interface InlinedCount {
 }
 
 class Tally implements InlinedCount {
-  private readonly copies = new Map<string, Map<number, readonly number[]>>();
+  private readonly copies = new Map<string, Map<number, Indices>>();
   private readonly nodes = new Set<number>();
   private readonly funcs: ReadonlyMap<string, PlannedFunc>;
   private readonly limit: number;
@@ -102,13 +122,21 @@ class Tally implements InlinedCount {
       if (e.kind !== "variable") return hasherFor(e, e.args.map(placeOf), hashes);
       const dimension = variables.indexOf(e);
       // Each copy has reduction variables of its own.
-      return dimension < 0 ? ([call]) => mix(call, e.id) : ([, indices]) => indices[dimension];
+      return dimension < 0 ? ([call]) => mix(call, e.id) : ([, indices]) => indices.hashes[dimension];
     });
     const lasting = [...new Set(lastingNodes(body))].filter((e) => places.has(e));
     const counted = lasting.map(placeOf);
+    const findersOf = ({ args }: Call) => args.map((arg) => offsetFinder(arg, variables));
+    // The first body is not rearranged.
+    const constants = variables.length === 0 ? [] : lasting.flatMap((e) => (e.kind === "call" ? findersOf(e) : []));
     const calls = lasting
       .filter((e): e is Call => e.kind === "call" && this.funcs.get(e.callee.name)?.compute.kind === "inline")
-      .map((e) => ({ place: placeOf(e), indices: e.args.map(placeOf), known: this.copiesOf(e.callee.name) }));
+      .map((e) => ({
+        place: placeOf(e),
+        indices: e.args.map(placeOf),
+        finders: findersOf(e),
+        known: this.copiesOf(e.callee.name),
+      }));
     const domains = lasting.flatMap((e) => (e.kind === "reduce" ? domainsOf(e) : []));
     const counters = new Set(domains.flatMap(({ variable, extent }) => (extent.kind === "constant" ? [variable] : [])));
     this.dropsReads ||= nodes.some(mayDropReads);
@@ -117,18 +145,25 @@ class Tally implements InlinedCount {
       this.counterCount += counters.size;
       for (let place = 0; place < hashers.length; place++) hashes[place] = hashers[place](copy);
       for (const place of counted) this.nodes.add(hashes[place]);
-      for (const { place, indices, known } of calls) {
+      const { offsets } = copy[1];
+      for (const find of constants) {
+        const offset = find(offsets);
+        if (offset) this.nodes.add(offset);
+      }
+      for (const { place, indices, finders, known } of calls) {
         if (known.has(hashes[place])) continue;
-        const at = indices.map((index) => hashes[index]);
-        known.set(hashes[place], at);
+        known.set(hashes[place], {
+          hashes: indices.map((index) => hashes[index]),
+          offsets: finders.map((find) => find(offsets)),
+        });
         this.copyCount++;
       }
       if (this.size > this.limit) return;
     }
   }
 
-  private copiesOf(name: string): Map<number, readonly number[]> {
-    const copies = this.copies.get(name) ?? new Map<number, readonly number[]>();
+  private copiesOf(name: string): Map<number, Indices> {
+    const copies = this.copies.get(name) ?? new Map<number, Indices>();
     this.copies.set(name, copies);
     return copies;
   }
@@ -137,7 +172,7 @@ class Tally implements InlinedCount {
 /** What inlining into `value` makes. `funcs` has producers first. */
 export function countInlined(value: Expr, funcs: ReadonlyMap<string, PlannedFunc>, limit: number): InlinedCount {
   const tally = new Tally(funcs, limit);
-  tally.addCopies(value, [], [[1, []]]);
+  tally.addCopies(value, [], [[1, { hashes: [], offsets: [] }]]);
   for (const { definition } of [...funcs.values()].reverse()) tally.addFunc(definition);
   return tally;
 }

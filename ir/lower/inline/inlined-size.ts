@@ -62,6 +62,6 @@ export function refusingRunawayAnalysis<T>(funcs: readonly PlannedFunc[], work: 
 export function refuseRunawayInlining(func: string, value: Expr, funcs: ReadonlyMap<string, PlannedFunc>): void {
   const { size, counters } = countInlined(value, funcs, limits.expressionNodes);
   if (size > limits.expressionNodes) throw tooMuchInlining(func, funcs);
-  // Bounds inference checks the extent of each counter over every counter.
+  // Each counter becomes a loop, and thousands of loops cost every later pass and the back end more than their size says.
   foresee(counters ** 2);
 }

@@ -9,6 +9,7 @@ import { decide, type Facts, factsInside, factsOf } from "../../analysis/prove.t
 import { rangeOf } from "../../analysis/range.ts";
 import { hasWideTerm } from "../../analysis/wide.ts";
 import { boolean, index, isBinary, le, lt, max, min, sub } from "../../build.ts";
+import { withRemainingSteps } from "../../effort.ts";
 import type { Expr, Variable } from "../../expr.ts";
 import { constantInterval, overVariable, point } from "../../simplify/interval.ts";
 import { simplify } from "../../simplify/simplify.ts";
@@ -160,7 +161,7 @@ function splitLoop(loop: Loop, conditions: readonly Expr[], steady: Stmt, edge: 
   ]);
 }
 
-export function partition(root: Stmt): Stmt {
+function partition(root: Stmt): Stmt {
   let added = 0;
   const visit = (stmt: Stmt, context: Context): Stmt => {
     if (stmt.kind === "if") {
@@ -195,3 +196,6 @@ export function partition(root: Stmt): Stmt {
   };
   return visit(root, { facts: [], narrow: [], edges: 0 });
 }
+
+/** Loops are right without it, so a pipeline that is too costly to partition keeps its guards and clamps. */
+export const partitionIfAffordable = (root: Stmt): Stmt => withRemainingSteps(() => partition(root), root);
