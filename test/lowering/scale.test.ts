@@ -161,7 +161,10 @@ describe("runaway inlining is refused before anything is expanded", () => {
   test("a pyramid that only the constants of its indices take past the limit", async () => {
     const out = repeatedly(16, a, (last, i) => Func(`g${i}`, [x], last(x.mul(2)).add(last(x.mul(2).add(1)))));
     const before = nodeCount();
-    await expect(compile(out)).rejects.toMatchObject({ code: "too-large", message: expect.stringContaining("operators") });
+    await expect(compile(out)).rejects.toMatchObject({
+      code: "too-large",
+      message: expect.stringContaining("operators"),
+    });
     expect(nodeCount() - before).toBeLessThan(2000);
   });
 

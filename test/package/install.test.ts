@@ -94,6 +94,17 @@ test("the README's example and the command run, and a warm start does not load b
   await expect(withoutBinaryen()).rejects.toThrow("binaryen was loaded");
 });
 
+test("it emits a kernel that loads", async () => {
+  const program = `import { writeFileSync } from "node:fs";
+    import { emit, Func, Var } from "bitloom";
+    const x = Var("x");
+    for (const [name, contents] of Object.entries(await emit(Func("ramp", [x], x)))) writeFileSync(name, contents);
+    const { load } = await import("./ramp.js");
+    console.log((await load()).run({}, [3]).data.join());`;
+  write(application, { "emitting.js": program });
+  expect(await run(application, process.execPath, "emitting.js")).toBe("0,1,2\n");
+});
+
 test("only the named entry points can be imported", async () => {
   const imports = (path: string) =>
     run(application, process.execPath, "--input-type=module", "-e", `await import("${path}")`);
