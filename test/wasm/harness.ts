@@ -1,4 +1,5 @@
 /** Runs hand-built lowered programs as wasm, and by their plain meaning. */
+
 import { expect } from "vitest";
 import { maximumPages, reservedBytes, slotBytes } from "../../backends/wasm/abi.ts";
 import { compileWasm } from "../../backends/wasm/compile.ts";
@@ -6,6 +7,7 @@ import { applyOperator } from "../../ir/analysis/evaluate.ts";
 import { foldBinary } from "../../ir/analysis/fold.ts";
 import { arrayClasses } from "../../ir/arrays.ts";
 import * as b from "../../ir/build.ts";
+import { chunksOf } from "../../ir/lists.ts";
 import { store } from "../../ir/stmt.ts";
 import { memoised } from "../../ir/traverse.ts";
 import { bitsOf, rangeOfType, wrap } from "../../ir/types.ts";
@@ -152,7 +154,8 @@ export class Bench {
   }
 }
 
-function evaluator(memory, variables) {
+/** The lanes of an expression by its plain meaning. */
+export function evaluator(memory, variables) {
   const evaluate = memoised((e) => {
     const args = e.args.map(evaluate);
     const each = (at) => upTo(e.lanes, at);
@@ -163,6 +166,15 @@ function evaluator(memory, variables) {
     if (e.kind === "load") return each((i) => memory.get(e.buffer)[args[0][0] + e.offsets[i]]);
     if (e.kind === "gather") return each((i) => memory.get(e.buffer)[args[0][0] + Number(args[1][i])]);
     if (e.kind === "shuffle") return e.picks.map((pick) => args.flat()[pick]);
+    if (e.kind === "dot") {
+      const products = args[0].map((x, i) => BigInt(x) * BigInt(args[1][i]));
+      return chunksOf(products, products.length / e.lanes).map((run) =>
+        wrap(
+          e.type,
+          run.reduce((x, y) => x + y),
+        ),
+      );
+    }
     if (e.kind !== "reduceLanes") {
       const operands = (i) => args.map((arg) => arg[i]);
       return each((i) => applyOperator(e, operands(i))).map((x) => (bitsOf(e.type) === 64 ? BigInt(x) : x));

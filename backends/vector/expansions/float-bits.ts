@@ -5,7 +5,7 @@ import { rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
 import { type Operator, type Rule, rule } from "../../../ir/simplify/rule.ts";
-import { bitsOf, isFloat, isInteger, isSigned, rangeOfType } from "../../../ir/types.ts";
+import { bitsOf, isFloat, isSigned, rangeOfType } from "../../../ir/types.ts";
 
 const signBit = -(2 ** 31);
 const bits = (value: number): number => Number(foldBitcast("i32", "f32", value));
@@ -57,7 +57,7 @@ const floatRule = (name: string, on: readonly Operator[], apply: (x: Expr, y: Ex
 export const absByMasking = floatRule("abs-by-masking", ["abs"], (x) => asFloat(sizeOf(x)));
 
 export const conversionInIntegers = rule("conversion-in-integers", ["cast"], ({ type, args: [x] }) => {
-  return type === "f32" && isInteger(x.type) && integerToFloat(x);
+  return type === "f32" && (x.type === "i32" || x.type === "u32") && integerToFloat(x);
 });
 
 /** For a target whose float vectors can only be added, subtracted, multiplied and tested with `<`. */

@@ -31,7 +31,11 @@ export const complementByXor = integerRule("complement-by-xor", ["not"], (_, x) 
 
 export const absOfNonNegative = integerRule("abs-of-non-negative", ["abs"], (_, x) => rangeOf(x).min >= 0n && x);
 
-export const absByMaximum = integerRule("abs-by-maximum", ["abs"], (_, x) => b.max(x, b.unary("neg", x)));
+export const absByMaximum = integerRule(
+  "abs-by-maximum",
+  ["abs"],
+  (e, x) => isSigned(e.type) && b.max(x, b.unary("neg", x)),
+);
 
 export const zeroCountByPopcount = integerRule("zero-count-by-popcount", ["ctz", "clz"], (e, operand) => {
   let x = unsigned(operand);

@@ -140,7 +140,7 @@ export function dotRules(forms: readonly DotForm[]): Rule[] {
     }),
     onSums("dot-product-of-each-term", (e, term, run) => {
       const [whole, first] = [withoutSignCasts(term), longestRun(term, run)];
-      if (first === 0 && !isQuadSum(whole, run)) return undefined;
+      if (!isSum(whole) || (first === 0 && !isQuadSum(whole, run))) return undefined;
       const parts = whole.args.map((arg) => sum(arg, term.lanes / (first || 4)));
       return b.cast(e.type, sum(b.withArgs(whole, parts), e.lanes));
     }),
