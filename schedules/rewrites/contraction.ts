@@ -11,7 +11,7 @@ import { unusedName } from "../workspace.ts";
 import { rangeText } from "./arithmetic.ts";
 import { hiddenFactorsOf } from "./hidden-factors.ts";
 import { type Operand, operandOf } from "./operand.ts";
-import { addendsOf, factorsOf, type Inliner, readsAlong, workingType } from "./product.ts";
+import { addendsOf, factorsOf, type Inliner, readsAlong, withFewestLevels, workingType } from "./product.ts";
 
 export interface Contraction {
   readonly type: Type;
@@ -109,7 +109,9 @@ export function contractionOf(
       "The term is not a weight times an activation, both moving with the sum, in a type that holds the product.";
     return { code: "not-a-product", why, repair: `cast each factor to ${type} before multiplying, or ${removal}` };
   }
-  const sides = bySide.map((side) => withoutShift(productOf(side), k, type, around.inline));
+  const sides = bySide.map((side) =>
+    withoutShift(productOf(side.map((e) => withFewestLevels(e, around.inline))), k, type, around.inline),
+  );
   const [weights, activations] = sides.map(({ value, shift }, i) => {
     const own = variables.filter(
       (each) => value.freeVariables.has(each) && !sides[1 - i].value.freeVariables.has(each),

@@ -3,7 +3,10 @@
 import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Call, Expr, Variable } from "../../ir/expr.ts";
-import { nodesOf, postOrder, replacer, substituter, usesAny } from "../../ir/traverse.ts";
+import { canonical } from "../../ir/simplify/canonical.ts";
+import { withRemainder } from "../../ir/simplify/spellings/remainders.ts";
+import { wraps } from "../../ir/simplify/spellings/shapes.ts";
+import { nodesOf, postOrder, replacer, rewriter, substituter, usesAny } from "../../ir/traverse.ts";
 import { bitsOf, isFloat, isInteger, type Type } from "../../ir/types.ts";
 
 /** The body that stands for a call, or undefined if the callee must be read as it is. */
@@ -127,4 +130,18 @@ export function readsAlong(value: Expr, variable: Variable, inline: Inliner, dep
   };
   postOrder([value], visit, (e) => !e.freeVariables.has(variable));
   return value === variable || found.includes(undefined) || found.length === 0 ? undefined : (found as Call[][]).flat();
+}
+
+/** A factor that writes out a remainder, as `c - c / 16 * 16`, in the form whose range shows how few levels it has. */
+export function withFewestLevels(factor: Expr, inline: Inliner): Expr {
+  let budget = deepestCall;
+  const expand: (e: Expr) => Expr = rewriter((e) => {
+    const body = e.kind === "call" && budget-- > 0 ? inline(e) : undefined;
+    return body ? expand(body) : e;
+  });
+  const expanded = expand(factor);
+  if (!nodesOf([expanded]).some((e) => b.isBinary(e, "sub") && wraps(e.type) && withRemainder(e))) return factor;
+  const form = canonical(expanded);
+  const [before, after] = [factor, form].map(rangeOf);
+  return after.max - after.min < before.max - before.min ? form : factor;
 }

@@ -12,9 +12,7 @@ import { Expr } from "../../src/language/expr.ts";
 import { formatOf } from "../../src/runtime/tensor.ts";
 import { inputs, spelledTerms } from "./spelled-terms.ts";
 
-const written = nodesOf(spelledTerms(Number(process.env.SEED ?? 1), Number(process.env.ROUNDS ?? 120))).filter(
-  ({ depth }) => depth > 1,
-);
+const written = nodesOf(spelledTerms(1, 120)).filter(({ depth }) => depth > 1);
 /** A rule meets its operands as they were written, or in canonical form. */
 const nodes = [...new Set([...written, ...written.map((e) => b.withArgs(e, e.args.map(canonical)))])];
 
@@ -52,8 +50,7 @@ function equality(before, after) {
   return { about: [before, after], holds: before.type === "f32" ? b.or(b.eq(p, q), bothNaN) : b.eq(p, q) };
 }
 
-const atMost = (count, items) =>
-  items.filter((_, i) => i % Math.ceil(items.length / (count * Number(process.env.MORE ?? 1))) === 0);
+const atMost = (count, items) => items.filter((_, i) => i % Math.ceil(items.length / count) === 0);
 
 test.each(spellingRules)("$name alone keeps every value", async ({ on, apply }) => {
   const applied = nodes.flatMap((e) => {

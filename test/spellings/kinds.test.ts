@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { randomBytes } from "../../src/support/random.ts";
 
 const [x, m] = [Var("x"), Var("m")];
+const bytes = (count, seed) => randomBytes(count, seed).slice();
 const i32 = (value) => cast("i32", value);
 
 /** Runs with and without the schedule, and gives the notes of the compiled kernel. */
@@ -21,7 +22,7 @@ async function agree(output, recipe, inputs, extent) {
 describe("an index", () => {
   const [codes, table] = [Input("codes", "i32", 1), Input("table", "u8", 1)];
   const values = Int32Array.from({ length: 48 }, (_, i) => [-(2 ** 31), 2 ** 31 - 1][i] ?? i - 14);
-  const tableOf = (entries) => ({ data: randomBytes(entries, 1).slice(), extents: [entries] });
+  const tableOf = (entries) => ({ data: bytes(entries, 1), extents: [entries] });
 
   test.each([
     [16, (c) => select(c.ge(0).and(c.lt(16)), c, 0)],
@@ -79,7 +80,6 @@ describe("a term", () => {
   function rewritten(types, term) {
     const [w, a] = [Input("w", types[0], 2), Input("a", types[1], 1)];
     const output = Func("y", [m], sum(k, term(i32(w(k, m)), i32(a(k)))));
-    const bytes = (count, seed) => randomBytes(count, seed).slice();
     const inputs = {
       w: { data: bytes((terms * rows * Number(types[0][1])) / 8, 1), extents: [terms, rows] },
       a: {
@@ -106,6 +106,17 @@ describe("a term", () => {
     ["u1 u1", (w, a) => i32(1).sub(w.xor(a).mul(2))],
   ])("of %s is a product: %s", async (types, term) => {
     await rewritten(types.split(" "), term);
+  });
+
+  test("has the levels of a remainder that is written out", async () => {
+    const [w, a] = [Input("w", "u8", 2), Input("a", "u8", 1)];
+    const code = Func("code", [x, m], i32(w(x, m)).sub(i32(w(x, m)).div(4).mul(4)));
+    const output = Func("y", [m], sum(k, code(k, m).mul(i32(a(k)))));
+    const inputs = {
+      w: { data: bytes(terms * rows, 1), extents: [terms, rows] },
+      a: { data: bytes(terms, 2), extents: [terms] },
+    };
+    await agree(output, (s) => s.func(output).lookUpByRows(k, w, { group: 2 }), inputs, rows);
   });
 
   test.each([
