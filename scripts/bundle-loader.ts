@@ -6,7 +6,7 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build, type Plugin } from "esbuild";
-import { bundleName, type Features } from "../src/emit/loader/description.ts";
+import { bundleName, type Features, shortKeys } from "../src/emit/loader/description.ts";
 
 const inRepository = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
@@ -38,7 +38,8 @@ async function bundleFor(features: Features): Promise<string> {
     define: Object.fromEntries(Object.entries(features).map(([name, used]) => [name, String(used)])),
     bundle: true,
     minify: true,
-    mangleProps: new RegExp(`^(${internalProperties.join("|")})$`),
+    mangleProps: new RegExp(`^(${[...internalProperties, ...Object.keys(shortKeys)].join("|")})$`),
+    mangleCache: shortKeys as Record<string, string>,
     format: "esm",
     target: "es2022",
     // The repository's settings would keep each import, and each field that has no value yet.

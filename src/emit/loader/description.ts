@@ -55,3 +55,20 @@ export interface Features {
 
 export const bundleName = ({ usesParams, usesBits, usesThreads }: Features): string =>
   `params ${usesParams}, bits ${usesBits}, threads ${usesThreads}`;
+
+/** The keys of a description are shortened alike in the script and in the bundles. */
+export const shortKeys: Readonly<Record<string, string | undefined>> = {
+  array: "$a",
+  bits: "$b",
+  checksum: "$c",
+  errors: "$e",
+  inputs: "$i",
+  outputs: "$o",
+  params: "$p",
+  patches: "$d",
+  rank: "$r",
+  scratch: "$s",
+  several: "$v",
+  struct: "$t",
+  unchanged: "$u",
+};

@@ -8,7 +8,7 @@ import { bitsOf, isSigned, isSubByte, type Type } from "../../../ir/types.ts";
 import { formatOf } from "../../runtime/tensor.ts";
 import { literal } from "../declarations.ts";
 import { checksumOf, type Patches } from "../patch.ts";
-import { bundleName, type Description, type ParamField, type TensorField } from "./description.ts";
+import { bundleName, type Description, type ParamField, shortKeys, type TensorField } from "./description.ts";
 
 export interface LoaderParts {
   readonly several: boolean;
@@ -21,7 +21,7 @@ type Source<T> = { readonly [K in keyof T]: string | number | boolean | undefine
 
 function object<T>(fields: Source<T>, separator = ","): string {
   const present = Object.entries(fields).filter(([, text]) => text !== undefined);
-  return `{${present.map(([key, text]) => `${key}:${text}`).join(separator)}}`;
+  return `{${present.map(([key, text]) => `${shortKeys[key] ?? key}:${text}`).join(separator)}}`;
 }
 
 const accessor = (type: Type): string =>
