@@ -72,6 +72,7 @@ function shapes(random) {
     () => b.binary(of("add", "sub"), of(up, (e) => e)(either("mul", x, y)), of(x, b.mul(x, 3), b.mul(x, bit))),
     () => either("add", x, of(negated(y), number(-3), number(min))),
     () => b.sub(x, negated(y)),
+    () => b.add(b.add(x, bit), b.add(x, of(bit, y))),
     () => of(b.xor(x, near(-1)), b.sub(number(near(-1)), x)),
     () => choose(x, y, converted(of(x, y)), converted(of(x, y, b.sub(y, 1)))),
     () => choose(x, positive, x, b.add(positive, of(-1, 1, 2))),

@@ -37,6 +37,8 @@ export const sumRules: readonly Rule[] = [
     if (!dividend || !divisor || divisor > rangeOfType(term.type).max || !sameValue(e.args[0], dividend)) return false;
     return mul(cast(e.type, div(dividend, divisor)), divisor);
   }),
+  // Before like terms are collected, which would spread the steps of Horner's rule over all of their terms.
+  integerRule("sum-with-itself", ["add"], ({ args: [a, b] }) => a === b && mul(a, 2)),
   integerRule("like-terms", ["add", "sub"], (e) => {
     const sum = asSum(e);
     // A term that cancels stays, since what it reads must still be checked.
