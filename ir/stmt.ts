@@ -143,12 +143,25 @@ export function childrenOf(stmt: Stmt): readonly Stmt[] {
 
 /** Returns `stmt` itself if no child changes. */
 export function mapChildren(stmt: Stmt, change: (child: Stmt) => Stmt): Stmt {
-  const before = childrenOf(stmt);
-  const after = before.map((child) => change(child));
-  if (after.every((child, i) => child === before[i])) return stmt;
-  if (stmt.kind === "block") return block(after);
-  if (stmt.kind === "if") return { ...stmt, whenTrue: after[0], whenFalse: after[1] };
-  return "body" in stmt ? { ...stmt, body: after[0] } : stmt;
+  switch (stmt.kind) {
+    case "block": {
+      const after = stmt.body.map((child) => change(child));
+      return after.every((child, i) => child === stmt.body[i]) ? stmt : block(after);
+    }
+    case "if": {
+      const whenTrue = change(stmt.whenTrue);
+      const whenFalse = stmt.whenFalse && change(stmt.whenFalse);
+      return whenTrue === stmt.whenTrue && whenFalse === stmt.whenFalse ? stmt : { ...stmt, whenTrue, whenFalse };
+    }
+    case "loop":
+    case "allocate":
+    case "produce": {
+      const body = change(stmt.body);
+      return body === stmt.body ? stmt : { ...stmt, body };
+    }
+    default:
+      return stmt;
+  }
 }
 
 /** The expressions that a statement holds itself, not those of its children. */
@@ -161,8 +174,12 @@ export function expressionsOf(stmt: Stmt): readonly Expr[] {
       return [stmt.begin, stmt.end];
     case "if":
       return [stmt.condition];
-    case "store":
-      return [...stmt.places.map((place) => place.index), ...(stmt.scattered ? [stmt.scattered] : []), stmt.value];
+    case "store": {
+      const all = stmt.places.map((place) => place.index);
+      if (stmt.scattered) all.push(stmt.scattered);
+      all.push(stmt.value);
+      return all;
+    }
     case "command":
       return [...stmt.places.map((place) => place.index), ...stmt.args];
     case "allocate":
@@ -260,7 +277,11 @@ export function storesIn(stmt: Stmt, depth = 0, found: NestedStore[] = []): Nest
   return found;
 }
 
-export const allExpressions = (stmt: Stmt): Expr[] => statementsOf(stmt).flatMap(expressionsOf);
+export function allExpressions(stmt: Stmt): Expr[] {
+  const all: Expr[] = [];
+  for (const each of statementsOf(stmt)) for (const e of expressionsOf(each)) all.push(e);
+  return all;
+}
 
 /** One use of memory. Only a load or a store has a `place`. */
 export interface Access {
@@ -296,11 +317,20 @@ export const allAccesses = (stmt: Stmt): Access[] => [
   ...readsIn(allExpressions(stmt)),
 ];
 
-const buffersOf = (accesses: readonly Access[], only?: Access["kind"]): Set<Buffer> =>
-  new Set(accesses.flatMap(({ buffer, kind }) => (!only || kind === only ? buffer : [])));
+function buffersOf(accesses: readonly Access[], only?: Access["kind"]): Set<Buffer> {
+  const buffers = new Set<Buffer>();
+  for (const { buffer, kind } of accesses) if (!only || kind === only) buffers.add(buffer);
+  return buffers;
+}
 
-export const buffersWritten = (stmt: Stmt): Set<Buffer> =>
-  buffersOf(statementsOf(stmt).flatMap(directAccesses), "write");
+export function buffersWritten(stmt: Stmt): Set<Buffer> {
+  const buffers = new Set<Buffer>();
+  for (const each of statementsOf(stmt)) {
+    if (each.kind === "store") buffers.add(each.buffer);
+    else if (each.kind === "command" && each.places.length > 0) buffers.add(each.places[0].buffer);
+  }
+  return buffers;
+}
 
 export const buffersRead = (stmt: Stmt): Set<Buffer> => buffersOf(allAccesses(stmt), "read");
 

@@ -58,6 +58,11 @@ export class Values extends code.Graph<Shape> {
     this.prelude = prelude;
   }
 
+  create(kind: Value["kind"], shape: Shape, op: string, args: readonly Value[], scope = this.scope): Value {
+    const { type, lanes, pointer } = shape;
+    return { type, lanes, pointer, kind, id: this.size++, op, args, scope, func: this.func };
+  }
+
   protected ceiling(kind: Value["kind"], _: Shape, args: readonly Value[]): Scope {
     const rises = kind === "inline" || (kind === "pure" && args.every(({ scope }) => scope === this.root));
     return rises ? this.root : this.scope;

@@ -23,14 +23,14 @@ export function addScaled(a: Linear, b: Linear, factor: number, type: Type = "in
   const constant = step(a.constant, b.constant);
   if (b.terms.size === 0) return { terms: a.terms, constant };
   const terms = new Map<Expr, number>();
-  for (const [term, coefficient] of a.terms) {
+  a.terms.forEach((coefficient, term) => {
     const total = step(coefficient, b.terms.get(term) ?? 0);
     if (total !== 0) terms.set(term, total);
-  }
-  for (const [term, coefficient] of b.terms) {
+  });
+  b.terms.forEach((coefficient, term) => {
     const total = step(0, coefficient);
     if (total !== 0 && !a.terms.has(term)) terms.set(term, total);
-  }
+  });
   return { terms, constant };
 }
 

@@ -9,10 +9,20 @@ import { bitsOf, isFloat, isInteger, type Range, rangeFits, rangeOfType, type Ty
 import { ordersOf } from "./conditions.ts";
 import { euclideanDiv, foldBinary, foldCast } from "./fold.ts";
 
-const least = (values: readonly bigint[]): bigint => values.reduce((a, b) => (a < b ? a : b));
-const greatest = (values: readonly bigint[]): bigint => values.reduce((a, b) => (a > b ? a : b));
+const smaller = (a: bigint, b: bigint): bigint => (a < b ? a : b);
+const larger = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+const least = (values: readonly bigint[]): bigint => values.reduce(smaller);
+const greatest = (values: readonly bigint[]): bigint => values.reduce(larger);
 const spanning = (values: readonly bigint[]): Range => ({ min: least(values), max: greatest(values) });
-export const hull = (ranges: readonly Range[]): Range => spanning(ranges.flatMap(({ min, max }) => [min, max]));
+
+export function hull(ranges: readonly Range[]): Range {
+  let [min, max] = [ranges[0].min, ranges[0].min];
+  for (const range of ranges) {
+    min = smaller(min, smaller(range.min, range.max));
+    max = larger(max, larger(range.min, range.max));
+  }
+  return { min, max };
+}
 
 const corners = (a: Range, b: Range, op: (x: bigint, y: bigint) => bigint): Range =>
   spanning([op(a.min, b.min), op(a.min, b.max), op(a.max, b.min), op(a.max, b.max)]);

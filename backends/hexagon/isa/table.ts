@@ -62,7 +62,7 @@ function derive(plain: Definition, predicated: boolean, modifier: Modifier | und
 export function formOf(opcode: Opcode, predicated = false, modifier?: Modifier): Definition | undefined {
   const forms = formsByOpcode().get(opcode);
   if (!forms) return undefined;
-  const at = 2 * modifierOrder.indexOf(modifier) + (predicated ? 1 : 0);
+  const at = (modifier ? 2 * modifierOrder.indexOf(modifier) : 0) + (predicated ? 1 : 0);
   forms[at] ??= derive(forms[0] as Definition, predicated, modifier);
   return forms[at];
 }

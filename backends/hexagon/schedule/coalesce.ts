@@ -1,5 +1,15 @@
 /** Drops copies by giving both sides one register, where their lives and their places in pairs allow it. */
-import { type Code, effectsOf, isCopy, isVirtual, pairsOf, type Register, registerAt, renameAll } from "./code.ts";
+import {
+  type Code,
+  effectsOf,
+  isCopy,
+  isVirtual,
+  type Operation,
+  pairsOf,
+  type Register,
+  registerAt,
+  renameAll,
+} from "./code.ts";
 import { type LiveRange, livenessOf, overlaps, union } from "./liveness.ts";
 
 /** Registers that are to be one. */
@@ -19,15 +29,17 @@ function websOf(code: Code): Web[] {
   );
   const written = new Set<Register>();
   const rewritten = new Set<Register>();
-  code.forEachOperation((op) => {
-    for (const register of effectsOf([op]).writes) (written.has(register) ? rewritten : written).add(register);
-  });
+  const writings: (readonly [Operation, Register])[] = [];
   code.forEachOperation((op) => {
     for (const register of effectsOf([op]).writes) {
-      if (rewritten.has(register) || !isVirtual(register)) continue;
-      webs[register].value = (isCopy(op) ? webs[registerAt(op, 1)].value : undefined) ?? register;
+      (written.has(register) ? rewritten : written).add(register);
+      writings.push([op, register]);
     }
   });
+  for (const [op, register] of writings) {
+    if (rewritten.has(register) || !isVirtual(register)) continue;
+    webs[register].value = (isCopy(op) ? webs[registerAt(op, 1)].value : undefined) ?? register;
+  }
   return webs;
 }
 

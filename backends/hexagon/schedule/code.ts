@@ -86,7 +86,17 @@ export class Code {
 }
 
 export const isVirtual = (register: Register): boolean => register >= registerIds;
-export const operation = (opcode: Opcode, ...operands: Operation["operands"]): Operation => ({ opcode, operands });
+
+/** Every field is named, so that all operations have one shape and a scheduler reads them quickly. */
+export const operation = (opcode: Opcode, ...operands: Operation["operands"]): Operation => ({
+  opcode,
+  operands,
+  predicate: undefined,
+  modifier: undefined,
+  footprint: undefined,
+  func: undefined,
+});
+
 export const isCopy = ({ opcode }: Operation): boolean => opcode === "R=R" || opcode === "V=V";
 export const registerAt = ({ operands }: Operation, position: number): Register =>
   (operands[position] as Register[])[0];
@@ -110,23 +120,31 @@ export interface Effects {
   readonly forwarded: readonly Register[];
 }
 
+const noRegisters: readonly Register[] = [];
+
 export function effectsOf(bundle: Bundle): Effects {
   const reads: Register[] = [];
   const writes: Register[] = [];
-  const forwarded: Register[] = [];
-  for (const op of bundle) if (op.modifier === "cur" || op.modifier === "tmp") forwarded.push(registerAt(op, 0));
-  for (const op of bundle) {
+  let forwarded = noRegisters;
+  for (let at = 0; at < bundle.length; at++) {
+    const { modifier } = bundle[at];
+    if (modifier === "cur" || modifier === "tmp") forwarded = [...forwarded, registerAt(bundle[at], 0)];
+  }
+  // Every pass of the scheduler comes here for every bundle, and counted loops are faster than iterators.
+  for (let at = 0; at < bundle.length; at++) {
+    const op = bundle[at];
     const { operands, implicitReads, implicitWrites, storedOperand } = definitionOf(op);
-    for (const register of implicitReads) reads.push(register);
-    for (const register of implicitWrites) writes.push(register);
+    if (implicitReads.length > 0) reads.push(...implicitReads);
+    if (implicitWrites.length > 0) writes.push(...implicitWrites);
     if (op.predicate && !op.predicate.isNew) reads.push(op.predicate.register);
     for (let position = 0; position < operands.length; position++) {
       const operand = operands[position];
       if (operand.kind !== "register") continue;
-      const isRead = operand.read && !(op.modifier === "new" && position === storedOperand);
-      for (const register of op.operands[position] as Register[]) {
-        if (operand.written) writes.push(register);
-        if (isRead && !forwarded.includes(register)) reads.push(register);
+      const isRead = operand.read && !(position === storedOperand && op.modifier === "new");
+      const registers = op.operands[position] as Register[];
+      for (let half = 0; half < registers.length; half++) {
+        if (operand.written) writes.push(registers[half]);
+        if (isRead && (forwarded === noRegisters || !forwarded.includes(registers[half]))) reads.push(registers[half]);
       }
     }
   }

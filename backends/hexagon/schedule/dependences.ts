@@ -96,12 +96,12 @@ function throughMemory(bundles: readonly Bundle[], loops: boolean): Dependence[]
   const accesses = bundles.flatMap((bundle, at) =>
     bundle.flatMap((op) => (op.footprint ? [{ at, footprint: op.footprint, writes: isStore(op) }] : [])),
   );
+  const stores = accesses.filter(({ writes }) => writes);
   for (const a of accesses) {
-    for (const b of accesses) {
-      if (!a.writes && !b.writes) continue;
-      const order = { from: a.at, to: b.at, delay: 1, stalls: false };
-      if (a.at < b.at && mayOverlap(a.footprint, b.footprint)) found.push({ ...order, iterations: 0 });
-      else if (loops && mayOverlapLater(a.footprint, b.footprint)) found.push({ ...order, iterations: 1 });
+    for (const b of a.writes ? accesses : stores) {
+      const isAtOnce = a.at < b.at && mayOverlap(a.footprint, b.footprint);
+      if (!isAtOnce && !(loops && mayOverlapLater(a.footprint, b.footprint))) continue;
+      found.push({ from: a.at, to: b.at, delay: 1, stalls: false, iterations: isAtOnce ? 0 : 1, register: undefined });
     }
   }
   return found;

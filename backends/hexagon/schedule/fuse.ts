@@ -11,6 +11,7 @@ import {
   type Block,
   type Bundle,
   type Code,
+  type Effects,
   effectsOf,
   forEachOperand,
   isCopy,
@@ -65,9 +66,10 @@ const collide = (a: Bundle, b: Bundle): boolean =>
 
 /** Whether two neighbouring bundles may change places. */
 function commute(a: Bundle, b: Bundle): boolean {
-  const clobbers = (x: Bundle, y: Bundle): boolean =>
-    effectsOf(x).writes.some((register) => reads(y, register) || writes(y, register));
-  return !clobbers(a, b) && !clobbers(b, a) && !collide(a, b);
+  const [first, second] = [effectsOf(a), effectsOf(b)];
+  const clobbers = (x: Effects, y: Effects): boolean =>
+    x.writes.some((register) => y.reads.includes(register) || y.writes.includes(register));
+  return !clobbers(first, second) && !clobbers(second, first) && !collide(a, b);
 }
 
 /** The two in one packet, if a form exists in which the consumer takes `register` from the producer. */

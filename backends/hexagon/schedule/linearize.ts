@@ -106,7 +106,7 @@ class Writer {
       if (operand.read) this.copy(result, inputs.shift() as Register[], func);
       return operand.class === value.class && value.kind !== "effect" ? result : this.fresh(operand.class);
     });
-    this.emit({ opcode, operands, footprint, func }, block);
+    this.emit({ opcode, operands, predicate: undefined, modifier: undefined, footprint, func }, block);
     return result;
   }
 

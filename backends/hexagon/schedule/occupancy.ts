@@ -5,7 +5,12 @@ export class Occupancy<Owner> {
   private readonly stretches: { readonly start: number; readonly end: number; readonly owner: Owner }[] = [];
 
   isFree(range: LiveRange): boolean {
-    return this.everyOwner(range, () => false);
+    const { stretches } = this;
+    for (let at = 0; at < range.length; at += 2) {
+      const next = this.firstEndingAfter(range[at]);
+      if (next < stretches.length && stretches[next].start < range[at + 1]) return false;
+    }
+    return true;
   }
 
   /** Whether all that hold it during the range pass the test. */

@@ -41,7 +41,7 @@ function dependenceGraph(bundles: readonly Bundle[]): Node[] {
   const last = bundles.length - 1;
   if (bundles[last].some((op) => definitionOf(op).branches)) {
     for (let from = 0; from < last; from++)
-      dependences.push({ from, to: last, delay: 0, stalls: false, iterations: 0 });
+      dependences.push({ from, to: last, delay: 0, stalls: false, iterations: 0, register: undefined });
   }
   for (const dependence of dependences) {
     nodes[dependence.from].successors.push(dependence);

@@ -45,8 +45,17 @@ export class Demand {
   }
 }
 
-export const demandOf = (bundle: Bundle): Demand =>
-  Demand.of(
-    bundle.map(definitionOf),
-    bundle.reduce((words, op) => words + wordsOf(definitionOf(op), op.operands), 0),
-  );
+/** For each form, the demands of one instruction, by its words. */
+const singles = new Map<Definition, Demand[]>();
+
+export function demandOf(bundle: Bundle): Demand {
+  const words = bundle.reduce((total, op) => total + wordsOf(definitionOf(op), op.operands), 0);
+  if (bundle.length !== 1) return Demand.of(bundle.map(definitionOf), words);
+  const form = definitionOf(bundle[0]);
+  const known = singles.get(form) ?? [];
+  if (!known[words]) {
+    known[words] = Demand.of([form], words);
+    singles.set(form, known);
+  }
+  return known[words];
+}

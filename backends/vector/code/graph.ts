@@ -123,10 +123,17 @@ export abstract class Graph<Shape extends object> {
   /** The outermost scope in which a new value may stand, if its operands are there. */
   protected abstract ceiling(kind: ValueKind, shape: Shape, args: readonly Value<Shape>[]): Scope<Shape>;
 
-  /** A value that equals no other, and is in no scope's items yet. */
-  create(kind: ValueKind, shape: Shape, op: string, args: readonly Value<Shape>[], scope = this.scope): Value<Shape> {
-    return { ...shape, kind, id: this.size++, op, args, scope, func: this.func };
-  }
+  /**
+   * A value that equals no other, and is in no scope's items yet. A target writes its fields out, since spreading a
+   * shape is several times slower, and so is reading objects that were made that way.
+   */
+  abstract create(
+    kind: ValueKind,
+    shape: Shape,
+    op: string,
+    args: readonly Value<Shape>[],
+    scope?: Scope<Shape>,
+  ): Value<Shape>;
 
   /**
    * The one value with this instruction and these operands. `detail` spells out whatever else tells it from others. A
@@ -146,7 +153,8 @@ export abstract class Graph<Shape extends object> {
     const found = this.known.get(key);
     if (found?.scope.open) return found;
     let scope = this.ceiling(kind, shape, args);
-    for (const each of epoch ? [...args, epoch] : args) if (each.scope.depth > scope.depth) scope = each.scope;
+    for (const arg of args) if (arg.scope.depth > scope.depth) scope = arg.scope;
+    if (epoch && epoch.scope.depth > scope.depth) scope = epoch.scope;
     if (!scope.open) throw compilerBug(`${op} uses a value outside its scope`);
     const value = this.create(kind, shape, op, args, scope);
     this.known.set(key, value);

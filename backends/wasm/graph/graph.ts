@@ -18,6 +18,10 @@ export type Bank = "vector" | "integer";
 export const bankOf = ({ type }: Shape): Bank => (type === "v128" || type === "f32" ? "vector" : "integer");
 
 export class Graph extends code.Graph<Shape> {
+  create(kind: Value["kind"], shape: Shape, op: string, args: readonly Value[], scope = this.scope): Value {
+    return { type: shape.type, kind, id: this.size++, op, args, scope, func: this.func };
+  }
+
   /** A load rises only to where it is certain to run. */
   protected ceiling(kind: Value["kind"]): Scope {
     let scope = kind === "load" ? this.scope : this.root;

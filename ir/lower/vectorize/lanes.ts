@@ -36,15 +36,19 @@ export interface Address {
 export function placesOf(addresses: readonly Address[], sorted: boolean): { places: Place[]; order: number[] } {
   const groups = new Map<Expr, number[]>();
   addresses.forEach(({ base }, lane) => {
-    if (!groups.has(base)) groups.set(base, []);
-    groups.get(base)?.push(lane);
+    if (!groups.get(base)?.push(lane)) groups.set(base, [lane]);
   });
-  const places = [...groups].map(([base, lanes]) => {
+  const [places, order]: [Place[], number[]] = [[], []];
+  for (const [base, lanes] of groups) {
     if (sorted) lanes.sort((a, b) => addresses[a].offset - addresses[b].offset);
-    const first = Math.min(...lanes.map((lane) => addresses[lane].offset));
-    return { index: simplify(add(base, first)), offsets: lanes.map((lane) => addresses[lane].offset - first) };
-  });
-  return { places, order: [...groups.values()].flat() };
+    let first = Infinity;
+    for (const lane of lanes) {
+      first = Math.min(first, addresses[lane].offset);
+      order.push(lane);
+    }
+    places.push({ index: simplify(add(base, first)), offsets: lanes.map((lane) => addresses[lane].offset - first) });
+  }
+  return { places, order };
 }
 
 const largestTable = 1 << 16;
@@ -93,6 +97,15 @@ export class Lanes {
       (term.readsData || (this.usesOthers(term) && nodesOf([term]).some((node) => this.isChoice(node))));
     if ([...varying.terms.keys()].some(scatters)) return undefined;
     const sharedBase = fromLinear({ ...shared, constant: 0 });
+    const counters = [...varying.terms.keys()].map((term) => term.kind === "variable" && this.values.get(term));
+    if (counters.every((values) => !!values)) {
+      const steps = [...varying.terms.values()];
+      return sequence(this.count, (lane) => {
+        let offset = shared.constant;
+        for (let i = 0; i < steps.length; i++) offset += counters[i][lane] * steps[i];
+        return { base: sharedBase, offset };
+      });
+    }
     return sequence(this.count, (lane) => {
       let form = linearConstant(shared.constant);
       for (const [term, coefficient] of varying.terms) form = addScaled(form, this.termInLane(term, lane), coefficient);

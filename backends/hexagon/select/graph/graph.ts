@@ -55,6 +55,11 @@ export class Graph extends code.Graph<Shape> {
     return [...this.data.values()];
   }
 
+  create(kind: Value["kind"], shape: Shape, op: string, args: readonly Value[], scope = this.scope): Value {
+    const { inputs, footprint } = shape;
+    return { class: shape.class, inputs, footprint, kind, id: this.size++, op, args, scope, func: this.func };
+  }
+
   /** An instruction with no effect but its result. */
   op(opcode: Opcode, ...inputs: Input[]): Value {
     return this.instruction(resultClass(opcode, 0), opcode, inputs);
