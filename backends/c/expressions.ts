@@ -4,12 +4,12 @@ import { compilerBug } from "../../ir/errors.ts";
 import type { Expr, Shuffle } from "../../ir/expr.ts";
 import { sourceOfLane } from "../vector/lanes.ts";
 import { selectBitcast, selectCast } from "./casts.ts";
-import { selectDot } from "./dots.ts";
 import { selectGather } from "./gather.ts";
 import { selectLoad } from "./memory.ts";
 import { selectBinary, selectChoice, selectUnary } from "./operators.ts";
 import { composeParts, inParts, pieceOf } from "./permute.ts";
 import type { Selector } from "./selector.ts";
+import { selectDot } from "./sums.ts";
 import type { Value } from "./values.ts";
 
 function shuffled(s: Selector, e: Shuffle): Value[] {
@@ -27,12 +27,12 @@ export function selectExpression(s: Selector, e: Expr): readonly Value[] {
     case "constants": {
       const laneValue = (lane: number): number | bigint =>
         e.type === "index" ? Number(e.values[lane]) | 0 : e.values[lane];
-      return inParts(e.type, e.lanes, (shape, lanes) => values.constant(shape, lanes.map(laneValue)));
+      return inParts(values, e.type, e.lanes, (shape, lanes) => values.constant(shape, lanes.map(laneValue)));
     }
     case "variable":
       return [s.around.variable(e)];
     case "broadcast":
-      return inParts(e.type, e.lanes, (shape) => values.splat(shape, s.scalar(e.args[0])));
+      return inParts(values, e.type, e.lanes, (shape) => values.splat(shape, s.scalar(e.args[0])));
     case "shuffle":
       return shuffled(s, e);
     case "cast":

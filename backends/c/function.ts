@@ -39,7 +39,7 @@ export class FunctionBuilder extends StatementWalker<Shape> implements Surroundi
     super();
     this.unit = unit;
     this.graph = new Values(unit.prelude, caller?.graph);
-    this.registers = new RegisterBuffers(this.graph, registerPolicy);
+    this.registers = new RegisterBuffers(this.graph, registerPolicy(this.graph));
     this.enclosing = caller?.enclosing ?? this.enclosing;
     this.variables.set(unit.threads, this.graph.inline(scalarIndex, "((int64_t)threads)"));
     this.variables.set(unit.entry.program.worker, this.graph.inline(scalarIndex, caller ? "((int64_t)worker)" : "0ll"));

@@ -1,6 +1,7 @@
 /** What C's vector extensions and our primitives can do, as rules of the vector middle end. */
 
 import { rangeOf } from "../../ir/analysis/range.ts";
+import * as b from "../../ir/build.ts";
 import { bitsOf, type IntegerType, rangeFits } from "../../ir/types.ts";
 import { masksMoveAsBytes, selectOfMasks } from "../vector/expansions/booleans.ts";
 import { commonExpansions } from "../vector/expansions/common.ts";
@@ -49,8 +50,8 @@ export const legal: Legalize = legalizer([
   floatExtremeByBits,
   roundingByAdding,
   zeroCountByPopcount,
-  saturationByTesting,
-  averageByBits,
+  ...only((e) => bitsOf(e.type) > 16, saturationByTesting),
+  ...only((e) => !b.isBinary(e, "averageUp") || (e.type !== "u8" && e.type !== "u16"), averageByBits),
   ...only((e) => e.lanes === 1 || bitsOf(e.type) === 64, extremeBySelect),
   // No machine that we know shifts narrow lanes by different counts.
   ...only((e) => bitsOf(e.type) < 32, shiftBitByBit),

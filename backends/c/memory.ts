@@ -3,22 +3,19 @@
 import type { Buffer, Expr, Load } from "../../ir/expr.ts";
 import { chunksOf, consecutive } from "../../ir/lists.ts";
 import type { Store } from "../../ir/stmt.ts";
-import { integerType, type Type } from "../../ir/types.ts";
+import { integerType } from "../../ir/types.ts";
 import type { RegisterPolicy } from "../vector/code/registers.ts";
 import { runsOf, withoutAtomics } from "../vector/code/stores.ts";
 import { bytesOf, isUsed } from "../vector/lanes.ts";
 import { compose, composeParts, inParts, type Piece, pieceOf } from "./permute.ts";
 import type { Selector } from "./selector.ts";
-import { widestVector } from "./traits.ts";
-import { partShape, type Shape, type Value, type Values } from "./values.ts";
+import { heldAs, type Shape, type Value, type Values } from "./values.ts";
 
 /** Where a run of accesses starts: a buffer, its address, and a count of elements. */
 interface Origin {
   readonly buffer: Buffer;
   readonly args: readonly [address: Value, index: Value];
 }
-
-const inMemory = (type: Type): Type => (type === "index" ? "i32" : type);
 
 export const originOf = (s: Selector, buffer: Buffer, index: Expr): Origin => ({
   buffer,
@@ -32,7 +29,7 @@ function addressAt({ type }: Buffer, offset: number): string {
 }
 
 const placeAt = (values: Values, buffer: Buffer, offset: number, { type, lanes }: Shape): string =>
-  `BL_AT(${values.typeName({ type: inMemory(type), lanes })}, ${addressAt(buffer, offset)})`;
+  `BL_AT(${values.typeName({ type: heldAs(type), lanes })}, ${addressAt(buffer, offset)})`;
 
 const powerOfTwoBelow = (count: number): number => 2 ** Math.floor(Math.log2(count));
 
@@ -72,7 +69,7 @@ function loadPart(
     return values.as(shape.type, values.splat({ type, lanes: shape.lanes / period }, group));
   }
   const sorted = [...new Set(offsets)].sort((x, y) => x - y);
-  const widest = Math.min(widestVector / bytesOf(shape.type), powerOfTwoBelow(span[1] - span[0] + 1));
+  const widest = Math.min(values.mostLanes(shape.type), powerOfTwoBelow(span[1] - span[0] + 1));
   // The fewest loads, and of those the narrowest. Vectors that hold few of the lanes lose to scalars.
   let [width, starts] = [1, sorted];
   for (let wider = 2; wider <= widest; wider *= 2) {
@@ -94,7 +91,7 @@ export function selectLoad(s: Selector, e: Load): Value[] {
     return composeParts(values, type, e.lanes, (lane) => pieces[lane] ?? { value: zero, lane: 0 });
   }
   const [origin, span] = [originOf(s, buffer, e.args[0]), [Math.min(...offsets), Math.max(...offsets)] as const];
-  return inParts(type, e.lanes, (shape, lanes) =>
+  return inParts(values, type, e.lanes, (shape, lanes) =>
     loadPart(
       values,
       origin,
@@ -105,10 +102,10 @@ export function selectLoad(s: Selector, e: Load): Value[] {
   );
 }
 
-export const registerPolicy: RegisterPolicy<Shape> = {
-  shapeOf: partShape,
-  lanesOf: ({ type, lanes }) => chunksOf(consecutive(lanes), partShape(type, lanes).lanes),
-};
+export const registerPolicy = (values: Values): RegisterPolicy<Shape> => ({
+  shapeOf: (type, positions) => values.partShape(type, positions),
+  lanesOf: ({ type, lanes }) => chunksOf(consecutive(lanes), values.partShape(type, lanes).lanes),
+});
 
 export function selectStore(s: Selector, store: Store): void {
   const { values, around } = s;
@@ -119,12 +116,12 @@ export function selectStore(s: Selector, store: Store): void {
       const pieces = lanes.map((lane, at) =>
         isUsed(lane) ? pieceOf(parts, lane) : old[at] && { value: old[at], lane: at },
       );
-      return compose(values, partShape(buffer.type, lanes.length), pieces);
+      return compose(values, values.partShape(buffer.type, lanes.length), pieces);
     });
     return;
   }
-  const [parts, type] = [s.parts(store.value), inMemory(buffer.type)];
-  const writes = runsOf(store, widestVector / bytesOf(type)).map(({ index, offset, lanes }) => {
+  const [parts, type] = [s.parts(store.value), heldAs(buffer.type)];
+  const writes = runsOf(store, values.mostLanes(type)).map(({ index, offset, lanes }) => {
     const shape = { type, lanes: lanes.length };
     const text = store.atomicXor
       ? `__atomic_fetch_xor((uint8_t *)(${addressAt(buffer, offset)}), $2, __ATOMIC_RELAXED);`

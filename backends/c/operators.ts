@@ -5,11 +5,10 @@ import * as b from "../../ir/build.ts";
 import type { Binary, Expr, Unary } from "../../ir/expr.ts";
 import { bitsOf, rangeFits } from "../../ir/types.ts";
 import { isLogic } from "../vector/expansions/booleans.ts";
-import { unsigned } from "../vector/expansions/integers.ts";
 import { resizeLanes } from "./casts.ts";
-import { addDot, sumPairs } from "./dots.ts";
-import { extreme, popcountBytes, squareRoot } from "./primitives.ts";
+import { averageUp, extreme, saturating, squareRoot } from "./primitives.ts";
 import type { Selector } from "./selector.ts";
+import { addStaged, selectPopcount } from "./sums.ts";
 import { maskType, type Value } from "./values.ts";
 
 const symbols: Readonly<Record<string, string>> = {
@@ -26,21 +25,9 @@ const symbols: Readonly<Record<string, string>> = {
   ne: "!=",
 };
 
-function popcount(s: Selector, e: Unary): readonly Value[] {
-  const { values } = s;
-  const bits = bitsOf(e.type);
-  if (e.lanes === 1)
-    return [values.op(e, `__builtin_popcount${bits === 64 ? "ll" : ""}($0)`, s.scalar(unsigned(e.args[0])))];
-  return s.zip(e.args, (part) => {
-    let counts = s.apply(popcountBytes, values.as("u8", part));
-    while (bitsOf(counts.type) < bits) counts = sumPairs(s, counts);
-    return values.as(part.type, counts);
-  });
-}
-
 export function selectUnary(s: Selector, e: Unary): readonly Value[] {
   const { values } = s;
-  if (e.op === "popcount") return popcount(s, e);
+  if (e.op === "popcount") return selectPopcount(s, e);
   return s.zip(e.args, (part) => {
     if (e.op === "not") return values.op(part, part.type === "bool" ? "!$0" : "~$0", part);
     if (e.op === "neg") return values.wrapping("-$0", part);
@@ -97,7 +84,8 @@ function arithmetic(s: Selector, e: Binary): Value[] {
   }
   return s.zip(
     e.args,
-    (x, y) => (e.op === "add" && (addDot(s, x, y) ?? addDot(s, y, x))) || values.wrapping(`$0 ${symbol} $1`, x, y),
+    (x, y) =>
+      (e.op === "add" && (addStaged(s, x, y) ?? addStaged(s, y, x))) || values.wrapping(`$0 ${symbol} $1`, x, y),
   );
 }
 
@@ -111,6 +99,9 @@ export function selectBinary(s: Selector, e: Binary): readonly Value[] {
   }
   if (b.isComparison(op)) return compare(s, e);
   if (op === "min" || op === "max") return s.zip(e.args, (p, q) => s.apply(extreme(op, p.type), p, q));
+  if (op === "averageUp") return s.zip(e.args, (p, q) => s.apply(averageUp(p.type), p, q));
+  if (op === "addSaturating" || op === "subSaturating")
+    return s.zip(e.args, (p, q) => s.apply(saturating(op === "addSaturating" ? "add" : "sub", p.type), p, q));
   if (isLogic(e) || e.type === "f32") return s.zip(e.args, (left, right) => values.binary(symbols[op], left, right));
   return op === "shl" || op === "shr" ? shift(s, e) : op === "div" ? divide(s, e) : arithmetic(s, e);
 }

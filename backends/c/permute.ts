@@ -3,7 +3,7 @@
 import { sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
 import { bytesOf } from "../vector/lanes.ts";
-import { partShape, type Shape, type Value, type Values } from "./values.ts";
+import type { Shape, Value, Values } from "./values.ts";
 
 /** A lane of a vector, or a scalar (whose `lane` is 0). */
 export interface Piece {
@@ -93,8 +93,8 @@ export function compose(values: Values, shape: Shape, given: readonly (Piece | u
 }
 
 /** Makes each part of a logical vector from the numbers of its lanes. The last part may have fewer. */
-export function inParts<T>(type: Type, lanes: number, part: (shape: Shape, lanes: number[]) => T): T[] {
-  const shape = partShape(type, lanes);
+export function inParts<T>(values: Values, type: Type, lanes: number, part: (shape: Shape, lanes: number[]) => T): T[] {
+  const shape = values.partShape(type, lanes);
   return sequence(Math.ceil(lanes / shape.lanes), (i) => {
     const first = i * shape.lanes;
     return part(
@@ -105,7 +105,7 @@ export function inParts<T>(type: Type, lanes: number, part: (shape: Shape, lanes
 }
 
 export const composeParts = (values: Values, type: Type, count: number, pieceFor: (lane: number) => Piece): Value[] =>
-  inParts(type, count, (shape, lanes) => compose(values, shape, lanes.map(pieceFor)));
+  inParts(values, type, count, (shape, lanes) => compose(values, shape, lanes.map(pieceFor)));
 
 /** The first `bytes` bytes of a vector, or the vector followed by anything. */
 export const resized = (values: Values, vector: Value, bytes: number): Value =>

@@ -1,18 +1,12 @@
 /** The macros and types at the top of a C file. Only those that its code uses are written. */
 
-import { sequence } from "../../ir/lists.ts";
+import { consecutive, sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
 import { scalarInC } from "../abi/header.ts";
 import { bytesOf } from "../vector/lanes.ts";
-import { type InstructionSet, namedPrimitives, type Primitive } from "./primitives.ts";
-
-/** In order of preference. NEON has no wide forms. */
-const conditions: Readonly<Record<InstructionSet, Readonly<Record<number, string>>>> = {
-  avxVnni: { 16: "defined(__AVXVNNI__)", 32: "defined(__AVXVNNI__)" },
-  x86: { 16: "defined(__SSE4_1__)", 32: "defined(__AVX2__)" },
-  neonDot: { 16: "defined(BL_NEON) && defined(__ARM_FEATURE_DOTPROD)" },
-  neon: { 16: "defined(BL_NEON)" },
-};
+import { type InstructionSet, instructionSets } from "./instruction-sets.ts";
+import { namedPrimitives, type Primitive } from "./primitives.ts";
+import type { Processor } from "./traits.ts";
 
 const compilerSettings = `#if defined(__FAST_MATH__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || __FLT_EVAL_METHOD__ == 2
 #error "This kernel needs a little-endian machine and IEEE 754 floats: no -ffast-math, and no x87."
@@ -51,11 +45,14 @@ const intrinsics = `#if defined(__SSE4_1__)
 #include <arm_neon.h>
 #endif`;
 
-const counting = (count: number, first = 0): string => sequence(count, (i) => first + i).join(", ");
-
 export class Prelude {
+  readonly processor: Processor;
   private readonly macros = new Map<string, string>();
   private readonly typedefs = new Map<string, string>();
+
+  constructor(processor: Processor) {
+    this.processor = processor;
+  }
 
   typeName({ type, lanes }: { readonly type: Type; readonly lanes: number }): string {
     if (lanes === 1) return type === "index" ? "int64_t" : type === "bool" ? "int" : scalarInC(type);
@@ -64,16 +61,6 @@ export class Prelude {
       name,
       `typedef ${scalarInC(type)} ${name} __attribute__((vector_size(${lanes * bytesOf(type)})));`,
     );
-    return name;
-  }
-
-  /** The macro that makes 32 bytes of `to` from 16 bytes of `from`. GCC would otherwise convert each half alone. */
-  extension(from: Type, to: Type): string {
-    const name = `BL_EXTEND_${from.toUpperCase()}`;
-    const type = this.vectorOf(to, 32);
-    const instruction = `_mm256_cvtep${from}_epi${8 * bytesOf(to)}`;
-    const forms = [`((${type})${instruction}((__m128i)(a)))`, `__builtin_convertvector(a, ${type})`];
-    this.macros.set(name, conditional(`${name}(a)`, [[conditions.x86[32], forms[0]]], forms[1]));
     return name;
   }
 
@@ -88,14 +75,11 @@ export class Prelude {
     const parameters = ["a", "b", "c"].slice(0, primitive.operands.length);
     const spell = (form: string): string =>
       `((${this.vectorOf(primitive.result, bytes)})(${this.expand(form, bytes)}))`;
-    const sets = (Object.keys(conditions) as InstructionSet[]).filter((set) => primitive.forms[set]);
-    const forms = sets.map((set): [string, string] => {
-      const own = conditions[set][bytes];
-      return own ? [own, spell(primitive.forms[set] as string)] : [conditions[set][16], this.inHalves(primitive)];
+    const forms = Object.entries(instructionSets).flatMap(([set, sizes]): [string, string][] => {
+      const [condition, form] = [(sizes as Record<number, string>)[bytes], primitive.forms[set as InstructionSet]];
+      return condition && form ? [[condition, spell(form)]] : [];
     });
-    // Without AVX2, two SSE instructions are better than the portable form.
-    if (bytes === 32 && primitive.forms.x86) forms.push([conditions.x86[16], this.inHalves(primitive)]);
-    const portable = bytes === 16 || primitive.wide ? spell(primitive.portable) : this.inHalves(primitive);
+    const portable = bytes === (primitive.bytes ?? 16) ? spell(primitive.portable) : this.inHalves(primitive, bytes);
     this.macros.set(name, conditional(`${name}(${parameters.join(", ")})`, forms, portable));
     return name;
   }
@@ -103,24 +87,27 @@ export class Prelude {
   private expand(form: string, bytes: number): string {
     return form
       .replace(/\b[abc]\b/g, "($&)")
-      .replaceAll("#", bytes === 32 ? "256" : "")
+      .replaceAll("#", bytes > 16 ? String(8 * bytes) : "")
       .replaceAll("<bits>", String(8 * bytes))
-      .replace(/<both>\(\(<u8>\)\{(.*?)\}\)/g, (_, lanes) => `((<u8>){${bytes === 32 ? `${lanes}, ${lanes}` : lanes}})`)
+      .replaceAll("<half>", String(Math.max(4 * bytes, 128)))
+      .replace(/<repeated (.*?)>/g, (_, lanes) => `((<u8>){${sequence(bytes / 16, () => lanes).join(", ")}})`)
       .replace(/<([uif]\d+)>/g, (_, type) => this.vectorOf(type, bytes))
       .replace(/@(\w+)/g, (_, name) =>
         this.define(namedPrimitives.find((each) => each.name === name) as Primitive, bytes),
       );
   }
 
-  private inHalves(primitive: Primitive): string {
+  private inHalves(primitive: Primitive, bytes: number): string {
+    const operandBytes = primitive.widens ? bytes / 2 : bytes;
     const half = (side: number): string => {
       const operands = primitive.operands.map((type, i) => {
-        const [operand, lanes] = ["abc"[i], 16 / bytesOf(type)];
-        return `__builtin_shufflevector(${operand}, ${operand}, ${counting(lanes, side * lanes)})`;
+        const [operand, lanes] = ["abc"[i], operandBytes / 2 / bytesOf(type)];
+        const picks = sequence(Math.max(lanes, 16 / bytesOf(type)), (lane) => side * lanes + (lane % lanes));
+        return `__builtin_shufflevector(${operand}, ${operand}, ${picks.join(", ")})`;
       });
-      return `${this.define(primitive, 16)}(${operands.join(", ")})`;
+      return `${this.define(primitive, bytes / 2)}(${operands.join(", ")})`;
     };
-    return `__builtin_shufflevector(${half(0)}, ${half(1)}, ${counting(32 / bytesOf(primitive.result))})`;
+    return `__builtin_shufflevector(${half(0)}, ${half(1)}, ${consecutive(bytes / bytesOf(primitive.result)).join(", ")})`;
   }
 
   text(): string {
@@ -137,6 +124,7 @@ function conditional(
   forms: readonly (readonly [condition: string, body: string])[],
   otherwise: string,
 ): string {
+  if (forms.length === 0) return `#define ${head} ${otherwise}`;
   const branches = forms.flatMap(([condition, body], i) => [
     `#${i > 0 ? "elif" : "if"} ${condition}`,
     `#define ${head} ${body}`,

@@ -50,9 +50,12 @@ export class Selector {
   /** Applies a primitive to vectors of one size in bytes, which may be below 16. */
   apply(primitive: Primitive, ...operands: Value[]): Value {
     const { values } = this;
-    const given = operands[0].lanes * bytesOf(operands[0].type);
-    const bytes = Math.max(given, 16);
-    const args = operands.map((operand, i) => values.as(primitive.operands[i], resized(values, operand, bytes)));
+    const growth = primitive.widens ? 2 : 1;
+    const given = growth * operands[0].lanes * bytesOf(operands[0].type);
+    const bytes = Math.max(given, primitive.bytes ?? 16);
+    const args = operands.map((operand, i) =>
+      values.as(primitive.operands[i], resized(values, operand, Math.max(bytes / growth, 16))),
+    );
     const shape = { type: primitive.result, lanes: bytes / bytesOf(primitive.result) };
     const call = `${values.prelude.define(primitive, bytes)}(${args.map((_, i) => `$${i}`).join(", ")})`;
     return resized(values, values.op(shape, call, ...args), given);

@@ -1,4 +1,5 @@
 /** What the functions of one C file share, and the text around them. */
+
 import { variable } from "../../ir/build.ts";
 import { compilerBug, quoted, ScheduleError } from "../../ir/errors.ts";
 import type { Buffer, Variable } from "../../ir/expr.ts";
@@ -8,6 +9,7 @@ import { type Entry, entryOf } from "../abi/entry.ts";
 import { badArgs } from "../abi/status.ts";
 import { mostThreads, threadFields, threadSupport } from "./parallel.ts";
 import { Prelude } from "./prelude.ts";
+import type { Processor } from "./traits.ts";
 
 /** The statements of the three functions that every file has. */
 export interface Bodies {
@@ -18,13 +20,14 @@ export interface Bodies {
 
 export class Unit {
   readonly entry: Entry;
-  readonly prelude = new Prelude();
+  readonly prelude: Prelude;
   readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
   private readonly tasks: string[] = [];
   private readonly linesByFunc = new Map<string, number>();
   private deepestTask = 1;
 
-  constructor(program: Program, name: string) {
+  constructor(program: Program, name: string, processor: Processor) {
+    this.prelude = new Prelude(processor);
     this.entry = entryOf(program, name, { pointer: "u64", optional: threadFields, threads: this.threads });
   }
 

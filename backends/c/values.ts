@@ -4,7 +4,6 @@ import { bitsOf, integerType, isInteger, isSigned, type Scalar, type Type } from
 import * as code from "../vector/code/graph.ts";
 import { bytesOf } from "../vector/lanes.ts";
 import type { Prelude } from "./prelude.ts";
-import { widestVector } from "./traits.ts";
 
 /** `lanes` is a power of two. A scalar `index` has 64 bits. A vector is never of `index` or of `bool`. */
 export interface Shape {
@@ -23,14 +22,8 @@ export type Scope = code.Scope<Shape>;
 
 const powerOfTwoAbove = (count: number): number => 2 ** Math.ceil(Math.log2(count));
 
-/** The shape of the parts into which `lanes` lanes are cut. The last part may have spare lanes, which hold anything. */
-export function partShape(type: Type, lanes: number): Shape {
-  if (lanes === 1) return { type, lanes };
-  return {
-    type: type === "index" ? "i32" : type,
-    lanes: Math.min(powerOfTwoAbove(lanes), widestVector / bytesOf(type)),
-  };
-}
+/** The type in which lanes and memory hold a value. */
+export const heldAs = (type: Type): Type => (type === "index" ? "i32" : type === "f16" ? "u16" : type);
 
 /** A `bool` vector is a mask of signed lanes, each 0 or -1. */
 export const maskType = (type: Type): Type => integerType(true, bitsOf(type));
@@ -66,6 +59,17 @@ export class Values extends code.Graph<Shape> {
   protected ceiling(kind: Value["kind"], _: Shape, args: readonly Value[]): Scope {
     const rises = kind === "inline" || (kind === "pure" && args.every(({ scope }) => scope === this.root));
     return rises ? this.root : this.scope;
+  }
+
+  /** How many lanes of a type the widest vector has. */
+  mostLanes(type: Type): number {
+    return this.prelude.processor.vectorBytes / bytesOf(type);
+  }
+
+  /** The shape of the parts into which `lanes` lanes are cut. The last part may have spare lanes, which hold anything. */
+  partShape(type: Type, lanes: number): Shape {
+    if (lanes === 1) return { type, lanes };
+    return { type: heldAs(type), lanes: Math.min(powerOfTwoAbove(lanes), this.mostLanes(type)) };
   }
 
   typeName(shape: Shape): string {

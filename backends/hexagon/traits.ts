@@ -55,7 +55,7 @@ export const traitsOf = ({ machine, vectorFloats }: Dsp): TargetTraits => ({
   vectorBytes,
   registerBytes: 32 * vectorBytes,
   prefetches: true,
-  convertsHalves: vectorFloats,
+  halfCasts: vectorFloats ? ["widen", "narrow"] : [],
   memories: memoriesOn(machine),
   engines: enginesOn(machine),
   asyncThreads: true,

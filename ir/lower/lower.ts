@@ -93,7 +93,7 @@ export function verifyPassesWith(verify: Verifier | undefined): void {
 const emptyState = (plan: Plan, target: TargetTraits): LoweringState => ({
   plan,
   target,
-  signature: new Signature(plan, target.convertsHalves),
+  signature: new Signature(plan, target.halfCasts),
   worker: variable("worker", "index", "loop", { min: 0n, max: 2n ** 16n }),
   body: nothing,
   widths: new Map(),

@@ -1,10 +1,12 @@
 /** What a lowering pass is given, which is the program so far and the traits of its target, and what it hands on. */
+
 import type { Engine, OnChipMemory } from "../accelerator.ts";
 import type { Expr } from "../expr.ts";
 import type { Plan } from "../plan.ts";
 import type { Program } from "../program.ts";
 import type { Stmt } from "../stmt.ts";
 import type { Signature, Widths } from "./bounds/signature.ts";
+import type { HalfCast } from "./storage/carriers.ts";
 
 /** What lowering needs to know about a machine. */
 export interface TargetTraits {
@@ -15,8 +17,8 @@ export interface TargetTraits {
   readonly prefetches: boolean;
   /** The machine that runs the Funcs which have a `device`, if that is another one. */
   readonly offload?: TargetTraits;
-  /** Casts between `f16` and `f32` are left for the back end. */
-  readonly convertsHalves?: boolean;
+  /** The casts between `f16` and `f32` that are left for the back end. */
+  readonly halfCasts?: readonly HalfCast[];
   /** Whether it holds a scalar `index` in 64 bits, so that constants past 32 bits must stay exact. */
   readonly wideIndex?: boolean;
   /** Where `storeIn` can put a Func, the most useful first. Scratch memory stands in for them in this order. */

@@ -6,12 +6,13 @@ import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
 import { badOption, checkOptionNames } from "../support/describe.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
+import type { ProcessorChoice } from "../targets/c/target.ts";
 import { targetFor } from "../targets/lookup.ts";
 import { checkTargetOptions, targetOptionNames } from "../targets/options.ts";
 import type { TargetName } from "../targets/registry.ts";
 import type { EmittedFiles } from "./emitter.ts";
 
-export interface EmitOptions extends Omit<DspChoice, "corner"> {
+export interface EmitOptions extends Omit<DspChoice, "corner">, ProcessorChoice {
   readonly schedule?: Schedule;
   /** `"wasm"` by default. */
   readonly target?: TargetName<"emit">;

@@ -1,6 +1,7 @@
 /** The one list of targets. */
+
 import type { DspChoice } from "../../backends/hexagon/versions.ts";
-import { c } from "./c/target.ts";
+import { c, type ProcessorChoice } from "./c/target.ts";
 import { hexagon } from "./hexagon/target.ts";
 import { interpreter } from "./interpreter/target.ts";
 import type { Ability } from "./target.ts";
@@ -11,7 +12,7 @@ export const registry = [wasm, hexagon, c, interpreter];
 export const defaultTarget = wasm;
 
 /** The targets' `"machine"` options. */
-export interface MachineOptions extends WasmChoice, DspChoice {}
+export interface MachineOptions extends WasmChoice, DspChoice, ProcessorChoice {}
 
 /** The names of all targets, or of those that have an ability. */
 export type TargetName<Has extends Ability = never> = Extract<(typeof registry)[number], Record<Has, unknown>>["name"];

@@ -1,4 +1,5 @@
 /** The record through which the rest of bitloom reaches a target. */
+
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Plan } from "../../ir/plan.ts";
 import type { Note, Program } from "../../ir/program.ts";
@@ -9,6 +10,7 @@ import type { LoopPackets } from "../explain/packets.ts";
 import type { Runnable } from "../runtime/executor.ts";
 import type { CompileOptions } from "../runtime/options.ts";
 import type { Profile } from "../runtime/profile.ts";
+import { listed } from "../support/describe.ts";
 import type { TargetFeatures } from "./description.ts";
 import type { MachineOptions } from "./registry.ts";
 
@@ -89,4 +91,10 @@ export const flag = (uses: readonly OptionUse[], elsewhere?: boolean): OptionRul
   needs: "true or false",
   accepts: (value) => typeof value === "boolean",
   elsewhere,
+});
+
+export const choice = (uses: readonly OptionUse[], choices: readonly string[]): OptionRule => ({
+  uses,
+  needs: `one of ${listed(choices)}`,
+  accepts: (value) => choices.includes(value as string),
 });

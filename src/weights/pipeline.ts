@@ -20,6 +20,8 @@ export interface PipelineOptions {
   readonly target?: EmitOptions["target"];
   /** Whether to be fast with relaxed SIMD, at some cost without it. */
   readonly relaxedSimd?: boolean;
+  /** The kind of processor for the target `"c"` to be fast on. */
+  readonly processor?: EmitOptions["processor"];
 }
 
 const inPlace: Read = (part) => part;
@@ -33,14 +35,14 @@ export function linearPipeline(
   options: PipelineOptions = {},
 ): { readonly output: Func<"f32">; readonly schedule: Schedule } {
   warnOfIgnored("linearPipeline", arguments, 2);
-  checkOptionNames("linearPipeline", options, ["tokens", "ternary", "target", "relaxedSimd"]);
-  const { tokens = 1, ternary = false, target, relaxedSimd = false } = options;
+  checkOptionNames("linearPipeline", options, ["tokens", "ternary", "target", "relaxedSimd", "processor"]);
+  const { tokens = 1, ternary = false, target, relaxedSimd = false, processor } = options;
   if (!Number.isInteger(tokens) || tokens < 1) throw badOption("tokens", "a whole number from 1", tokens);
   for (const [name, flag] of Object.entries({ ternary, relaxedSimd })) {
     if (typeof flag !== "boolean") throw badOption(name, "true or false", flag);
   }
   const format = inWholeRows(formatOf(type, "The format given to linearPipeline"));
-  const [method] = methodsFor(format)(vectorsOf(describeTarget(target, { relaxedSimd }))).filter(
+  const [method] = methodsFor(format)(vectorsOf(describeTarget(target, { relaxedSimd, processor }))).filter(
     ({ covers }) => ternary || !covers,
   );
   return pipelineFor(format, method, tokens);

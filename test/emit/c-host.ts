@@ -4,7 +4,7 @@ import { execFile } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { emit, InputError, ScheduleError, type Tensor } from "bitloom";
+import { type EmitOptions, emit, InputError, ScheduleError, type Tensor } from "bitloom";
 import { distinctIdentifiers } from "../../backends/abi/names.ts";
 import { bytesFor } from "../../ir/types.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
@@ -13,8 +13,10 @@ import { denseLayout, isAddressable, stridedLayout } from "../../src/runtime/lay
 import { formatOf } from "../../src/runtime/tensor.ts";
 import type { Target, Trial } from "../fuzz/trial.ts";
 import { patience } from "../support/patience.ts";
+import { repositoryRoot } from "../support/temporary.ts";
 
 export interface Toolchain {
+  readonly processor?: EmitOptions["processor"];
   readonly compiler: string;
   readonly flags: readonly string[];
   /** Added when several kernels share the build. */
@@ -42,6 +44,16 @@ const aarch64 = [
   "-fuse-ld=lld",
 ];
 
+const simde = [
+  ...strict,
+  "-O0",
+  "-pthread",
+  "-Wno-psabi",
+  "-D__SSE4_1__",
+  "-isystem",
+  join(repositoryRoot, "test/emit/simde"),
+];
+
 export const toolchains = {
   "c-gcc": { compiler: "gcc", flags: [...sanitised, "-march=native"] },
   "c-gcc-portable": { compiler: "gcc", flags: sanitised },
@@ -53,6 +65,14 @@ export const toolchains = {
     flags: [...aarch64, "-march=armv8.2-a+dotprod"],
     emulator: ["qemu-aarch64", "-cpu", "max"],
   },
+  "c-aarch64-i8mm": {
+    compiler: "clang-19",
+    flags: [...aarch64, "-march=armv8.6-a"],
+    emulator: ["qemu-aarch64", "-cpu", "max"],
+    processor: "neon",
+  },
+  "c-avx512-simde": { compiler: "gcc", flags: [...simde, "-DWITH_AVX512"], processor: "avx512" },
+  "c-avx-vnni-simde": { compiler: "gcc", flags: simde },
 } satisfies Record<string, Toolchain>;
 
 export function execute(command: readonly string[], cwd: string, input = Buffer.alloc(0)): Promise<Buffer> {
@@ -138,8 +158,9 @@ async function callOf(
   { outputs, schedule, inputs, extents, threads, bound = [] }: Trial,
   name: string,
   mostLines: number,
+  processor: Toolchain["processor"],
 ) {
-  const files = await emit(outputs, { schedule, target: "c", name });
+  const files = await emit(outputs, { schedule, target: "c", name, processor });
   if ((files[`${name}.c`] as string).split("\n").length > mostLines) throw new ScheduleError("slow-to-build", name);
   const header = files[`${name}.h`] as string;
   const pipeline = pipelineOf(outputs);
@@ -246,7 +267,7 @@ export function cTarget(toolchain: Toolchain, mostLines = 20_000): Target {
     return { calls, sent: calls.length > 0 ? await buildAndRun(toolchain, calls) : Buffer.alloc(0) };
   };
   return async (trial) => {
-    const pending = callOf(trial, `kernel${open?.calls.length ?? 0}`, mostLines);
+    const pending = callOf(trial, `kernel${open?.calls.length ?? 0}`, mostLines, toolchain.processor);
     if (open) open.calls.push(pending);
     else {
       const calls = [pending];

@@ -1,61 +1,18 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { cast, emit, Func, f32, Input, i8, i16, i32, Param, RDom, schedule, sum, u8, Var } from "bitloom";
+import { emit, Func, f32, i32, Param, Var } from "bitloom";
 import { describe, expect, test } from "vitest";
 import { caseAt } from "../fuzz/campaign.ts";
-import { judge, repeated, type Trial, trialOf } from "../fuzz/trial.ts";
+import { judge, type Trial, trialOf } from "../fuzz/trial.ts";
 import { systemCommand, systemFile } from "../support/outside.ts";
 import { temporaryFolder } from "../support/temporary.ts";
-import { cTarget, execute, toolchains } from "./c-host.ts";
+import { cTarget, execute, type Toolchain, toolchains } from "./c-host.ts";
+import { asTrial, primitiveTrials } from "./c-primitives.ts";
 import { binaryMatmul, interpreted, lookupMatmul } from "./pipelines.ts";
 
-const x = Var("x");
 const hasAvx2 = (): boolean => process.platform === "linux" && /\bavx2\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
 
-const asTrial = ({ output, extents, ...rest }): Trial => ({
-  ...rest,
-  outputs: [output],
-  extents: [extents],
-  threads: 3,
-});
-
-/** Sums of products at the ends of their types' ranges, in each form that has an instruction of its own. */
-function dotProduct([left, mask], right, total, run: number, steps = 1): Trial {
-  const [a, b, k, step] = [Input("a", left, 1), Input("b", right, 1), RDom("k", run), RDom("step", steps)];
-  const at = x.mul(run).add(k);
-  const term = cast(total, mask ? a(at).and(mask) : a(at)).mul(cast(total, b(at.add(step))));
-  const partial = Func("partial", [x], sum([k, step], term));
-  const output = Func("out", [x], partial(x));
-  const arrays = { u8: Uint8Array, i8: Int8Array, i16: Int16Array };
-  const length = 16 * run + steps;
-  const extremes = (type, first: number, rest: number[]) => ({
-    data: repeated(arrays[type], length, rest).fill(first, 0, run + steps),
-    extents: [length],
-  });
-  return asTrial({
-    output,
-    schedule: schedule((s) => {
-      s.func(partial).computeRoot().bound(x, 0, 16).reorder(k, x, step).vectorize(k).vectorize(x).unroll(step);
-    }),
-    inputs: {
-      a: extremes(left, -1, [0x80, 0x80, 127, -0x8000, -0x8000]),
-      b: extremes(right, 0x80, [0x80, 127, -0x8000, -0x8000]),
-    },
-    extents: [16],
-  });
-}
-
-const chosen = (): Trial[] => [
-  asTrial({ ...lookupMatmul(), bound: ["w"] }),
-  dotProduct([u8], i8, i32, 4),
-  dotProduct([u8, 127], i8, i32, 4),
-  dotProduct([i8], i8, i32, 4),
-  dotProduct([u8, 15], i8, i16, 2),
-  dotProduct([u8], i8, i16, 2),
-  dotProduct([i16], i16, i32, 2),
-  // Eight unrolled steps of these fill 16-bit lanes, and a ninth would overflow them.
-  dotProduct([u8, 15], i8, i32, 4, 9),
-];
+const chosen = (): Trial[] => [asTrial({ ...lookupMatmul(), bound: ["w"] }), ...primitiveTrials()];
 
 // `npm run fuzz -- --target c-gcc` and its like run as many cases as there is time for.
 test.for([
@@ -79,6 +36,47 @@ test.for([
   expect(outcomes.filter(({ kind }) => kind === "failed")).toEqual([]);
   expect(outcomes.slice(0, chosen().length).filter(({ kind }) => kind !== "agreed")).toEqual([]);
   expect(outcomes.filter(({ kind }) => kind === "agreed").length).toBeGreaterThanOrEqual(chosen().length + 8);
+});
+
+test.for(["c-gcc-portable", "c-aarch64-i8mm", "c-avx-vnni-simde", "c-avx512-simde"] as const)(
+  "each instruction that C names agrees with the interpreter: %s",
+  async (name, context) => {
+    const toolchain: Toolchain = toolchains[name];
+    systemCommand(context, toolchain.compiler, toolchain.compiler);
+    if (name.endsWith("simde")) systemFile(context, "/usr/include/simde/x86/avx2.h", "libsimde-dev");
+    if (toolchain.emulator) {
+      systemCommand(context, "ld.lld-19", "lld-19");
+      systemCommand(context, "qemu-aarch64", "qemu-user");
+    }
+    const target = cTarget(toolchain);
+    const outcomes = await Promise.all(chosen().map((trial) => judge(trial, target)));
+    expect(outcomes.filter(({ kind }) => kind !== "agreed")).toEqual([]);
+  },
+);
+
+test.for([
+  ["avx512", "icelake-server", [/vpdpbusd\s.*zmm/, /vpermb\s.*zmm/, /vpopcntq\s.*zmm/, /vcvtph2ps\s.*zmm/]],
+  ["avx2", "alderlake", [/\{vex\} vpdpbusd\s.*ymm/, /vpsadbw\s.*ymm/]],
+] as const)("C for %s builds for %s, with its instructions", async ([processor, march, instructions], context) => {
+  if (process.arch !== "x64") context.skip("needs a compiler for x86-64");
+  const trials = [0, 11, 12, 14, 15].map((at) => primitiveTrials()[at]);
+  const emitted = await Promise.all(
+    trials.map(({ outputs, schedule }, i) => emit(outputs, { schedule, target: "c", name: `k${i}`, processor })),
+  );
+  const all = trials.map((_, i) => `#include "k${i}.c"\n`).join("");
+  const folder = temporaryFolder(Object.assign({ "all.c": all }, ...emitted));
+  const command = [
+    systemCommand(context, "gcc", "gcc"),
+    "-O1",
+    `-march=${march}`,
+    "-Wall",
+    "-Werror",
+    "-S",
+    "-o-",
+    "all.c",
+  ];
+  const assembly = String(await execute(command, folder));
+  for (const instruction of instructions) expect(assembly).toMatch(instruction);
 });
 
 describe("a program of one's own", () => {

@@ -27,7 +27,7 @@ import { limits } from "../../limits.ts";
 import { simplify } from "../../simplify/simplify.ts";
 import { memoised } from "../../traverse.ts";
 import type { Inliner } from "../inline/inline.ts";
-import { carrierOf, castCarrier, castCarrierNatively } from "../storage/carriers.ts";
+import { carrierOf, castCarrierFor } from "../storage/carriers.ts";
 import { asArithmetic, isPowerOfTwo } from "./arithmetic.ts";
 import { Coordinates, type LiftedValues } from "./coordinates.ts";
 import type { Signature } from "./signature.ts";
@@ -132,11 +132,7 @@ export class Lifter implements LiftedValues {
       case "variable":
         return add(this.value((this.domainOf(e) as Domain).min), cast("i32", this.counterOf(e).counter));
       case "cast":
-        return (this.signature.convertsHalves ? castCarrierNatively : castCarrier)(
-          e.type,
-          e.args[0].type,
-          this.value(e.args[0]),
-        );
+        return castCarrierFor(this.signature.halfCasts, e.type, e.args[0].type, this.value(e.args[0]));
       case "bitcast":
         return bitcast(carrierOf(e.type), this.value(e.args[0]));
       case "call":

@@ -6,7 +6,7 @@ import { consecutive } from "../../lists.ts";
 import type { Plan, PlannedFunc } from "../../plan.ts";
 import type { Argument, ArgumentSource, Tensor } from "../../program.ts";
 import { bitsOf, isFloat, isSubByte, type Range, rangeOfType, type Type } from "../../types.ts";
-import { carrierOf } from "../storage/carriers.ts";
+import { carrierOf, type HalfCast } from "../storage/carriers.ts";
 
 export interface TensorShape {
   readonly tensor: Tensor;
@@ -42,10 +42,10 @@ export class Signature {
   readonly threads: Variable;
   readonly wantsOutputs: Expr;
 
-  readonly convertsHalves: boolean;
+  readonly halfCasts: readonly HalfCast[];
 
-  constructor(plan: Plan, convertsHalves = false) {
-    this.convertsHalves = convertsHalves;
+  constructor(plan: Plan, halfCasts: readonly HalfCast[] = []) {
+    this.halfCasts = halfCasts;
     for (const input of plan.inputs) {
       this.addSource(input.name, input.type, input.rank, rangeOfType(input.type));
       this.inputs.set(input.name, this.addTensor(input.name, input.type, input.rank, 0));

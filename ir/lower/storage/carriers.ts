@@ -46,9 +46,12 @@ export function castCarrier(to: Type, from: Type, value: Expr): Expr {
   return (isFloat(from) ? min : and)(cast("u8", value), 2 ** bitsOf(to) - 1);
 }
 
-/** As `castCarrier`, for a target that converts between `f16` and `f32` itself. */
-export function castCarrierNatively(to: Type, from: Type, value: Expr): Expr {
-  if (from === to || !value.readsData) return castCarrier(to, from, value);
-  if (from === "f16") return castCarrier(to, "f32", cast("f32", bitcast("f16", value)));
-  return to === "f16" ? bitcast("u16", cast("f16", castCarrier("f32", from, value))) : castCarrier(to, from, value);
+export type HalfCast = "widen" | "narrow";
+
+/** As `castCarrier`, for a target that makes some casts between `f16` and `f32` itself. */
+export function castCarrierFor(own: readonly HalfCast[], to: Type, from: Type, value: Expr): Expr {
+  const isOwn = (which: HalfCast): boolean => from !== to && value.readsData && own.includes(which);
+  if (from === "f16" && isOwn("widen")) return castCarrier(to, "f32", cast("f32", bitcast("f16", value)));
+  if (to === "f16" && isOwn("narrow")) return bitcast("u16", cast("f16", castCarrier("f32", from, value)));
+  return castCarrier(to, from, value);
 }

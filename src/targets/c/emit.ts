@@ -1,10 +1,10 @@
 import { compileC } from "../../../backends/c/compile.ts";
-import { cTraits } from "../../../backends/c/traits.ts";
+import { type Processor, traitsFor } from "../../../backends/c/traits.ts";
 import { lower } from "../../../ir/lower/lower.ts";
 import { type EmitRequest, type EmittedFiles, refuseOffloading } from "../../emit/emitter.ts";
 
-export async function emitC({ plan, name }: EmitRequest): Promise<EmittedFiles> {
+export async function emitC({ plan, name }: EmitRequest, processor: Processor): Promise<EmittedFiles> {
   refuseOffloading(plan, "c");
-  const { source, header } = compileC(lower(plan, cTraits), name);
+  const { source, header } = compileC(lower(plan, traitsFor(processor)), name, processor);
   return { [`${name}.c`]: source, [`${name}.h`]: header };
 }

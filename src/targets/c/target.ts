@@ -1,18 +1,25 @@
-import { widestVector } from "../../../backends/c/traits.ts";
-import type { TargetThat } from "../target.ts";
+import { type Processor, processors } from "../../../backends/c/traits.ts";
+import type { TargetFeatures } from "../description.ts";
+import { choice, type TargetThat } from "../target.ts";
+
+export interface ProcessorChoice {
+  /** The kind of processor that C is made for: `"avx2"` by default. The same source builds for any other. */
+  readonly processor?: keyof typeof processors;
+}
+
+export const featuresOf = (processor: Processor): TargetFeatures => ({
+  ...processor,
+  widestLane: 64,
+  floatLanes: true,
+  pipelinesLoops: false,
+  memories: [],
+});
+
+const chosen = ({ processor = "avx2" }: ProcessorChoice): Processor => processors[processor];
 
 export const c: TargetThat<"emit", "c"> = {
   name: "c",
-  // Those of AVX2. The same source builds for other processors.
-  features: () => ({
-    vectorBytes: widestVector,
-    vectorRegisters: 16,
-    widestLane: 64,
-    floatLanes: true,
-    lookupEntries: 16,
-    byteDotLimit: 127,
-    pipelinesLoops: false,
-    memories: [],
-  }),
-  emit: async (request) => (await import("./emit.ts")).emitC(request),
+  features: (options) => featuresOf(chosen(options)),
+  options: { processor: choice(["machine", "emit"], Object.keys(processors)) },
+  emit: async (request) => (await import("./emit.ts")).emitC(request, chosen(request.options)),
 };

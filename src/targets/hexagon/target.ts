@@ -9,14 +9,7 @@ import {
   modelName,
 } from "../../../backends/hexagon/versions.ts";
 import { InputError, ScheduleError } from "../../../ir/errors.ts";
-import { listed } from "../../support/describe.ts";
-import { type Ability, flag, type OptionRule, type OptionUse, type Pricing, type TargetThat } from "../target.ts";
-
-const choice = (uses: readonly OptionUse[], choices: readonly string[]): OptionRule => ({
-  uses,
-  needs: `one of ${listed(choices)}`,
-  accepts: (value) => choices.includes(value as string),
-});
+import { type Ability, choice, flag, type Pricing, type TargetThat } from "../target.ts";
 
 function requireUnits(options: DspChoice & { readonly matrixUnit?: boolean }): void {
   const { name, version, tileProductSeconds } = dspFor(options).machine;
