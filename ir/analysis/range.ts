@@ -141,17 +141,17 @@ function ofUnary(e: Unary, a = rangeOf(e.args[0])): Range {
 }
 
 /** Looks through the integer casts that keep a value and do not narrow it. */
-export function withoutWidening(e: Expr): Expr {
+export function beforeWidening(e: Expr): Expr {
   const [source] = e.args;
   const widens =
     e.kind === "cast" && isInteger(e.type) && isInteger(source.type) && bitsOf(source.type) <= bitsOf(e.type);
-  return widens && cannotWrap(e) ? withoutWidening(source) : e;
+  return widens && cannotWrap(e) ? beforeWidening(source) : e;
 }
 
 /** Whether `e` is `max(a, b) - min(a, b)`, which intervals alone would let be negative. */
 function isDistance(e: Expr): boolean {
   if (!isBinary(e, "sub")) return false;
-  const [high, low] = e.args.map(withoutWidening);
+  const [high, low] = e.args.map(beforeWidening);
   return isBinary(high, "max") && isBinary(low, "min") && high.args.every((arg) => low.args.includes(arg));
 }
 

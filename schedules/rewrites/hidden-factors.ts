@@ -1,6 +1,6 @@
 /** Finds the factors of a product that is not written as one, such as `select(w, a, -a)` or `w * a - a`. */
 
-import { cannotWrap, rangeOf, withoutWidening } from "../../ir/analysis/range.ts";
+import { beforeWidening, cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
 import { gcd } from "../../ir/numbers.ts";
@@ -90,7 +90,7 @@ export function hiddenFactorsOf(root: Expr, type: Type, inline: Inliner): Expr[]
     return e.op === "add" || e.op === "sub" ? around(e.args, (p, q) => b.binary(e.op, p, q)) : undefined;
   };
   const visit = (given: Expr): Expr[] => {
-    const e = withoutWidening(given);
+    const e = beforeWidening(given);
     if (++steps > mostSteps) return [whole(e)];
     const body = e.kind === "call" && wraps(e.type) ? inline(e) : undefined;
     if (body) return visit(body);

@@ -49,6 +49,8 @@ const simde = [
   "-O0",
   "-pthread",
   "-Wno-psabi",
+  "-Wl,--no-as-needed",
+  "-lm",
   "-D__SSE4_1__",
   "-isystem",
   join(repositoryRoot, "test/emit/simde"),

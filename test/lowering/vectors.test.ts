@@ -36,7 +36,7 @@ test.each([
   ["i8", []],
   ["u16", []],
   ["i32", ["div", "mod"]],
-  ["u64", ["bySeven", "div", "fromFloat", "mod", "toFloat"]],
+  ["u64", ["div", "fromFloat", "mod", "toFloat"]],
 ])("operators on %s", async (type, exceptions) => {
   const [a, b] = ["a", "b"].map((name) => Input(name, type, 1)(x));
   const values = {

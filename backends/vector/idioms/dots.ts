@@ -1,13 +1,12 @@
 /** Finds dot products: sums of neighbouring lanes whose terms are narrow values, or products of two. */
 
-import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
+import { beforeWidening, cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
 import { type Rule, rule } from "../../../ir/simplify/rule.ts";
 import { bitsOf, type IntegerType, isInteger, type Range, rangeFits, type Type } from "../../../ir/types.ts";
 import { runOf } from "../lanes.ts";
 import {
-  beforeWidening,
   type Factors,
   factorsOf,
   isIntegerCast,

@@ -1,6 +1,6 @@
 /** Finds the narrow values behind a wide expression, for instructions that widen as they compute. */
 
-import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
 import { bitsOf, type IntegerType, isInteger, rangeFits, type Type } from "../../../ir/types.ts";
@@ -11,12 +11,6 @@ export const isIntegerCast = (e: Expr): boolean =>
 /** The same bits, without casts that only change the sign. */
 export function withoutSignCasts(e: Expr): Expr {
   return isIntegerCast(e) && bitsOf(e.args[0].type) === bitsOf(e.type) ? withoutSignCasts(e.args[0]) : e;
-}
-
-/** The same value, without casts that keep it and do not narrow it. */
-export function beforeWidening(e: Expr): Expr {
-  const keepsValue = isIntegerCast(e) && bitsOf(e.args[0].type) <= bitsOf(e.type) && cannotWrap(e);
-  return keepsValue ? beforeWidening(e.args[0]) : e;
 }
 
 /** The values of `e` in a narrower type, if they fit and were never computed in wider lanes. */

@@ -1,12 +1,12 @@
 /** Selects vector casts. */
 
-import { cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
+import { beforeWidening, cannotWrap, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { chunksOf } from "../../../ir/lists.ts";
 import { bitsOf, integerType, isInteger, isSigned, rangeFits, rangeOfType, type Type } from "../../../ir/types.ts";
 import { withoutClamps } from "../../vector/idioms/narrowing.ts";
-import { beforeWidening, narrowed } from "../../vector/idioms/operands.ts";
+import { narrowed } from "../../vector/idioms/operands.ts";
 import { isUsed } from "../../vector/lanes.ts";
 import type { Value } from "../graph/graph.ts";
 import { integerShape, repeated, shiftLanes, signSuffix, vectorAnd } from "../graph/values.ts";

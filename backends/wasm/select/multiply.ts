@@ -1,10 +1,10 @@
 /** Selects vector integer multiplication. */
 
-import { rangeOf } from "../../../ir/analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { bitsOf, integerType } from "../../../ir/types.ts";
-import { beforeWidening, factorsOf, operandsFor } from "../../vector/idioms/operands.ts";
+import { factorsOf, operandsFor } from "../../vector/idioms/operands.ts";
 import type { Graph, Value } from "../graph/graph.ts";
 import { integerShape, repeated, shapeOf, shiftLanes, signSuffix, vectorAnd } from "../graph/values.ts";
 import { enclosing, type Lanes } from "./lanes.ts";

@@ -3,11 +3,10 @@
  * even lanes plus that of the odd ones shifted up. The odd sum costs a shift for each term, and the even one follows.
  */
 
-import { rangeOf } from "../../../ir/analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Binary, Expr } from "../../../ir/expr.ts";
 import { bitsOf, isInteger } from "../../../ir/types.ts";
-import { beforeWidening } from "../../vector/idioms/operands.ts";
 import type { Value } from "../graph/graph.ts";
 import { integerShape, shiftLanes } from "../graph/values.ts";
 import { enclosing, isNatural, type Lanes } from "./lanes.ts";

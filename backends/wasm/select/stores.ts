@@ -1,5 +1,6 @@
 /** Selects stores. Each writes exactly its own lanes. */
 
+import { beforeWidening } from "../../../ir/analysis/range.ts";
 import * as b from "../../../ir/build.ts";
 import type { Expr } from "../../../ir/expr.ts";
 import { chunksOf, consecutive } from "../../../ir/lists.ts";
@@ -7,7 +8,6 @@ import type { Store } from "../../../ir/stmt.ts";
 import { bitsOf, isInteger, type Type } from "../../../ir/types.ts";
 import type { RegisterPolicy } from "../../vector/code/registers.ts";
 import { lanesAreIndependent, type Run, runsOf, withoutAtomics } from "../../vector/code/stores.ts";
-import { beforeWidening } from "../../vector/idioms/operands.ts";
 import { bytesOf, isUsed } from "../../vector/lanes.ts";
 import type { Shape, Value } from "../graph/graph.ts";
 import { machineType } from "../graph/values.ts";

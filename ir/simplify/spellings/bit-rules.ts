@@ -2,7 +2,7 @@
  * Shifts and masks. A constant scales by `mul`, so that sums and products see it. A field is `(word >> count) & mask`.
  */
 
-import { rangeOf, withoutWidening } from "../../analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../analysis/range.ts";
 import { add, and, cast, isBinary, mul, or, shl, shr, sub } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
 import { bitsOf, isSigned } from "../../types.ts";
@@ -15,7 +15,7 @@ const placeOfOne = (e: Expr): Expr | undefined =>
 
 /** The greatest power of two that is known to divide `e`. */
 function alignmentOf(e: Expr): bigint {
-  const source = withoutWidening(e);
+  const source = beforeWidening(e);
   const [, factor = 1n] = multipleOf(source) ?? withConstant(source, "and") ?? [];
   return factor & -factor;
 }

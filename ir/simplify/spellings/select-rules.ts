@@ -1,6 +1,6 @@
 /** Selects, and the minima, maxima and magnitudes that they can stand for. */
 
-import { rangeOf, withoutWidening } from "../../analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../analysis/range.ts";
 import * as b from "../../build.ts";
 import type { Expr } from "../../expr.ts";
 import { bitsOf, isSigned, rangeOfType } from "../../types.ts";
@@ -63,7 +63,7 @@ export const selectRules: readonly Rule[] = [
     const [bit, zero] = condition.args;
     const testsBit = b.isBinary(condition, "eq") && wraps(bit.type) && numberOf(zero) === 0n && isBit(bit);
     if (!testsBit || ofZero === undefined || ofOne === undefined || (ofOne - ofZero) ** 2n > 4n) return undefined;
-    return fromSum({ type, terms: new Map([[withoutWidening(bit), ofOne - ofZero]]), constant: ofZero });
+    return fromSum({ type, terms: new Map([[beforeWidening(bit), ofOne - ofZero]]), constant: ofZero });
   }),
   integerRule("scaled-condition", ["add", "sub", "mul", "neg", "cast"], (e) => {
     const sum = asSum(e);

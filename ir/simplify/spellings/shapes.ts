@@ -1,6 +1,6 @@
 /** What the spelling rules look for, whichever way it is written. */
 
-import { cannotWrap, rangeOf, withoutWidening } from "../../analysis/range.ts";
+import { beforeWidening, cannotWrap, rangeOf } from "../../analysis/range.ts";
 import { cast, constant, constantValue, isBinary, mul } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
 import { bitsOf, isInteger, isStorageOnly, type Type } from "../../types.ts";
@@ -45,7 +45,7 @@ export function multipleOf(e: Expr): readonly [Expr, bigint] | undefined {
 
 /** Whether two integers are equal, though one may have been widened. */
 export const sameValue = (a: Expr, b: Expr): boolean =>
-  withoutWidening(a) === withoutWidening(b) || (numberOf(a) !== undefined && numberOf(a) === numberOf(b));
+  beforeWidening(a) === beforeWidening(b) || (numberOf(a) !== undefined && numberOf(a) === numberOf(b));
 
 export const isBit = (e: Expr): boolean => rangeOf(e).min >= 0n && rangeOf(e).max <= 1n;
 
@@ -53,7 +53,7 @@ const elementWise = new Set<Expr["kind"]>(["binary", "unary", "select"]);
 
 /** Whether `e` is made from values of at most `bits` bits, and so could be computed in such lanes. */
 export function comesFrom(bits: number, e: Expr, depth = 3): boolean {
-  const source = withoutWidening(e);
+  const source = beforeWidening(e);
   if (source.kind === "constant" || bitsOf(source.type) <= bits || source.args[0]?.type === "bool") return true;
   const { min, max } = rangeOf(source);
   const isNarrow = max - min < 1n << BigInt(bits) && elementWise.has(source.kind) && source.type !== "index";
@@ -62,13 +62,13 @@ export function comesFrom(bits: number, e: Expr, depth = 3): boolean {
 
 /** The canonical form of `cast(type, e)`, for a canonical integer `e`. A product is taken in the type of its result. */
 export function converted(type: Type, e: Expr): Expr {
-  const [value, source] = [numberOf(e), withoutWidening(e)];
+  const [value, source] = [numberOf(e), beforeWidening(e)];
   if (value !== undefined) return constant(type, value);
   const bits = bitsOf(type);
   if (source.type === type || !isBinary(source, "mul") || !wraps(source.type) || bits === 8 || bits === 64)
     return cast(type, source);
   const isSame =
     bits > bitsOf(source.type) ? cannotWrap(source) : source.args.every((factor) => comesFrom(bits, factor));
-  const [a, b] = source.args.map(withoutWidening);
+  const [a, b] = source.args.map(beforeWidening);
   return isSame ? mul(cast(type, a), cast(type, b)) : cast(type, source);
 }

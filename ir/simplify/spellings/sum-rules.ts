@@ -1,6 +1,6 @@
 /** Sums, differences and negations. All of these hold under wrapping. */
 
-import { rangeOf, withoutWidening } from "../../analysis/range.ts";
+import { beforeWidening, rangeOf } from "../../analysis/range.ts";
 import { add, binary, cast, constantLike, div, isBinary, mul, sub, unary } from "../../build.ts";
 import type { Binary, Expr } from "../../expr.ts";
 import { isSigned, rangeOfType } from "../../types.ts";
@@ -32,7 +32,7 @@ function factorings(e: Expr): (readonly Expr[])[] {
 export const sumRules: readonly Rule[] = [
   integerRule("remainder-written-out", ["add", "sub"], (e) => withRemainder(e)?.whole),
   integerRule("without-its-remainder", ["sub"], (e) => {
-    const term = withoutWidening(e.args[1]);
+    const term = beforeWidening(e.args[1]);
     const [dividend, divisor] = (wraps(term.type) && remainderOf(term)) || [];
     if (!dividend || !divisor || divisor > rangeOfType(term.type).max || !sameValue(e.args[0], dividend)) return false;
     return mul(cast(e.type, div(dividend, divisor)), divisor);

@@ -1,6 +1,6 @@
 /** A short sum of a user's integers, as its terms and their coefficients. Unlike a `Linear`, it sees through widening. */
 
-import { cannotWrap, rangeOf, withoutWidening } from "../../analysis/range.ts";
+import { beforeWidening, cannotWrap, rangeOf } from "../../analysis/range.ts";
 import { add, cast, constant, isBinary, mul, sub, unary } from "../../build.ts";
 import type { Expr } from "../../expr.ts";
 import { bitsOf, type Range, type Type } from "../../types.ts";
@@ -25,7 +25,7 @@ export function sumOf(type: Type, parts: readonly (readonly [Expr, bigint])[]): 
   let [total, written, steps] = [0n, 0, 0];
   const visit = (given: Expr, factor: bigint): void => {
     if (++steps > mostSteps) return;
-    const e = withoutWidening(given);
+    const e = beforeWidening(given);
     const opens = wraps(e.type) && (bitsOf(e.type) >= bitsOf(type) || cannotWrap(e));
     const [value, multiple] = [numberOf(e), opens && multipleOf(e)];
     if (multiple) visit(multiple[0], factor * multiple[1]);
