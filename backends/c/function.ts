@@ -9,6 +9,7 @@ import {
   type If,
   type Loop,
   type Prefetch,
+  type Produce,
   type Stmt,
   type Store,
 } from "../../ir/stmt.ts";
@@ -18,9 +19,9 @@ import { RegisterBuffers } from "../vector/code/registers.ts";
 import { StatementWalker } from "../vector/code/statements.ts";
 import { bytesOf } from "../vector/lanes.ts";
 import { selectExpression } from "./expressions.ts";
+import type { Linkage } from "./linkage.ts";
 import { registerPolicy, selectStore } from "./memory.ts";
 import { Selector, type Surroundings } from "./selector.ts";
-import type { Unit } from "./unit.ts";
 import { pointer, type Shape, type Value, Values } from "./values.ts";
 import { statementsIn } from "./writer.ts";
 
@@ -31,18 +32,18 @@ const cacheLine = 64;
 export class FunctionBuilder extends StatementWalker<Shape> implements Surroundings {
   readonly graph: Values;
   readonly registers: RegisterBuffers<Shape>;
-  private readonly unit: Unit;
+  private readonly unit: Linkage;
   private readonly addresses = new Map<Buffer, Value>();
   private counters = 0;
 
-  constructor(unit: Unit, caller?: FunctionBuilder) {
+  constructor(unit: Linkage, caller?: FunctionBuilder) {
     super();
     this.unit = unit;
     this.graph = new Values(unit.prelude, caller?.graph);
     this.registers = new RegisterBuffers(this.graph, registerPolicy(this.graph));
     this.enclosing = caller?.enclosing ?? this.enclosing;
     this.variables.set(unit.threads, this.graph.inline(scalarIndex, "((int64_t)threads)"));
-    this.variables.set(unit.entry.program.worker, this.graph.inline(scalarIndex, caller ? "((int64_t)worker)" : "0ll"));
+    this.variables.set(unit.program.worker, this.graph.inline(scalarIndex, caller ? "((int64_t)worker)" : "0ll"));
   }
 
   /** The text of a function's statements, which end by returning `result`. */
@@ -91,6 +92,29 @@ export class FunctionBuilder extends StatementWalker<Shape> implements Surroundi
     const address = "(char *)((uintptr_t)args->scratch + (uintptr_t)$0)";
     this.addresses.set(buffer, this.graph.op(pointer, address, ...this.scalars(offset as Expr)));
     this.graph.invalidate([buffer]);
+  }
+
+  protected override produce(stmt: Produce, outer: string | undefined): void {
+    this.reportProgress(stmt.func);
+    if (stmt.device) this.offload(stmt);
+    else this.statement(stmt.body);
+    this.reportProgress(outer);
+  }
+
+  private reportProgress(func: string | undefined): void {
+    const report = this.unit.progress?.(func);
+    if (report) this.graph.effect(report, []);
+  }
+
+  private offload(stmt: Produce): void {
+    const { graph, enclosing } = this;
+    const call = this.unit.offload?.(stmt, enclosing);
+    if (!call) throw compilerBug("a Func for the DSP reached C that cannot call one");
+    graph.effect(
+      call,
+      enclosing.loops.map((variable) => this.variable(variable)),
+    );
+    graph.invalidate(buffersWritten(stmt));
   }
 
   protected override special(stmt: Prefetch | Command): void {

@@ -29,16 +29,18 @@ typedef void bitloom_parallel(void *pool, bitloom_task *task, void *context, int
 #endif`;
 
 /** `depth` is the most loops that lie around a parallel one. */
+export const taskFrame = (name: string, depth: number): string => `typedef struct {
+  const ${name}_args *args;
+  int32_t threads;
+  int64_t outer[${depth}];
+} bl_${name}_frame;`;
+
 export const threadSupport = (name: string, depth: number): string => `#ifdef _OPENMP
 int omp_get_max_threads(void);
 int omp_get_thread_num(void);
 #endif
 
-typedef struct {
-  const ${name}_args *args;
-  int32_t threads;
-  int64_t outer[${depth}];
-} bl_${name}_frame;
+${taskFrame(name, depth)}
 
 static int32_t bl_${name}_threads(const ${name}_args *args) {
   uint32_t threads = args->threads;

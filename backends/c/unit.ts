@@ -1,13 +1,12 @@
-/** What the functions of one C file share, and the text around them. */
+/** The C file that `emit` writes, whose functions check their arguments and take them from the struct in its header. */
 
-import { variable } from "../../ir/build.ts";
-import { compilerBug, quoted, ScheduleError } from "../../ir/errors.ts";
+import { compilerBug } from "../../ir/errors.ts";
 import type { Buffer, Variable } from "../../ir/expr.ts";
-import { limits } from "../../ir/limits.ts";
 import type { Program } from "../../ir/program.ts";
 import { type Entry, entryOf } from "../abi/entry.ts";
 import { badArgs } from "../abi/status.ts";
-import { mostThreads, threadFields, threadSupport } from "./parallel.ts";
+import { Linkage } from "./linkage.ts";
+import { threadFields, threadSupport } from "./parallel.ts";
 import { Prelude } from "./prelude.ts";
 import type { Processor } from "./traits.ts";
 
@@ -18,15 +17,12 @@ export interface Bodies {
   readonly run: string;
 }
 
-export class Unit {
+export class Unit extends Linkage {
   readonly entry: Entry;
   readonly prelude: Prelude;
-  readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
-  private readonly tasks: string[] = [];
-  private readonly linesByFunc = new Map<string, number>();
-  private deepestTask = 1;
 
   constructor(program: Program, name: string, processor: Processor) {
+    super(program, name);
     this.prelude = new Prelude(processor);
     this.entry = entryOf(program, name, { pointer: "u64", optional: threadFields, threads: this.threads });
   }
@@ -41,41 +37,6 @@ export class Unit {
     const member = this.entry.buffers.find((each) => each.buffer === buffer)?.member;
     if (!member) throw compilerBug(`the buffer ${buffer.name} is not allocated`);
     return `(char *)args->${member.path}`;
-  }
-
-  /** Counts a line written for a Func. Each Func has its own limit, so that a long pipeline of small ones passes. */
-  charge(func: string): void {
-    const total = (this.linesByFunc.get(func) ?? 0) + 1;
-    this.linesByFunc.set(func, total);
-    if (total <= limits.cLines) return;
-    throw new ScheduleError(
-      "too-large",
-      `The C for ${quoted(func)} passes ${limits.cLines} lines, on which a C compiler would stall.\n` +
-        "Try: smaller widths and unrolling factors, or computeRoot() on Funcs that it inlines",
-    );
-  }
-
-  /** Gives the name of a function with this body, which uses `frame`, `begin`, `end` and `worker`. */
-  addTask(body: string): string {
-    const { name } = this.entry;
-    const task = `bl_${name}_task${this.tasks.length}`;
-    this.tasks.push(`static void ${task}(void *context, int32_t begin, int32_t end, int32_t worker) {
-  const bl_${name}_frame *const frame = context;
-  const ${name}_args *const args = frame->args;
-  const int32_t threads = frame->threads;
-  (void)args, (void)threads, (void)worker;
-${body}
-}`);
-    return task;
-  }
-
-  /** A statement that runs a task from `$0` to `$1`. The counters of the `depth` loops around it follow those. */
-  parallelCall(task: string, depth: number): string {
-    const { name } = this.entry;
-    this.deepestTask = Math.max(this.deepestTask, depth);
-    const outer = Array.from({ length: depth }, (_, i) => `$${i + 2}`);
-    const frame = `(bl_${name}_frame){ args, threads, { ${outer.join(", ") || "0"} } }`;
-    return `bl_${name}_parallel(${task}, &${frame}, (int32_t)$0, (int32_t)$1);`;
   }
 
   text({ scratch, status, run }: Bodies): string {

@@ -5,9 +5,11 @@
  * `task(task, frame, begin, end, worker)`. `parallel` must call `task` on ranges that cover [begin, end) once, on any
  * threads, and return when all are done. A module never grows memory and keeps no state of its own.
  */
+
 import type { Buffer, Variable } from "../../ir/expr.ts";
 import type { Note, Program } from "../../ir/program.ts";
 import type { Allocate, Stmt } from "../../ir/stmt.ts";
+import type { Enclosing } from "../vector/code/statements.ts";
 
 /** No buffer may start below this address, so that a constant below it can always go in a load's offset field. */
 export const reservedBytes = 65536;
@@ -54,6 +56,13 @@ export interface Offload {
   /** The host's allocations that they can see. */
   readonly scratch: readonly Allocate[];
 }
+
+/** `offsetOf` says where the frame holds the variable of the loop at a depth. */
+export const offloadOf = (stmt: Stmt, { loops, scratch }: Enclosing, offsetOf: (depth: number) => number): Offload => ({
+  body: scratch.reduceRight((inner: Stmt, allocation) => ({ ...allocation, body: inner }), stmt),
+  loops: new Map(loops.map((variable, depth) => [variable, offsetOf(depth)])),
+  scratch,
+});
 
 export interface WasmModule {
   readonly offloads: readonly Offload[];

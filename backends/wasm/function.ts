@@ -20,7 +20,7 @@ import { dropDeadCode } from "../vector/code/liveness.ts";
 import { RegisterBuffers } from "../vector/code/registers.ts";
 import { StatementWalker } from "../vector/code/statements.ts";
 import { bytesOf } from "../vector/lanes.ts";
-import { progressAddress } from "./abi.ts";
+import { offloadOf, progressAddress } from "./abi.ts";
 import { type ModuleBuilder, taskParameters } from "./encode/module.ts";
 import { Addresses } from "./graph/address.ts";
 import { Graph, type MachineType, type Shape, type Value } from "./graph/graph.ts";
@@ -201,13 +201,11 @@ class FunctionBuilder extends StatementWalker<Shape> {
 
   private offload(stmt: Stmt): void {
     const { graph, module } = this;
-    const { scratch } = this.enclosing;
-    const loops = new Map(this.enclosing.loops.map((variable, depth) => [variable, module.loopVariableOffset(depth)]));
-    const body = scratch.reduceRight((inner: Stmt, allocation) => ({ ...allocation, body: inner }), stmt);
-    for (const [variable, offset] of loops) {
+    const offload = offloadOf(stmt, this.enclosing, (depth) => module.loopVariableOffset(depth));
+    for (const [variable, offset] of offload.loops) {
       graph.effect(`i32.store offset=${offset}`, [this.parameter("frame"), this.variableValue(variable)]);
     }
-    graph.effect("call $offload", [i32(graph, module.offloads.push({ body, loops, scratch }) - 1)]);
+    graph.effect("call $offload", [i32(graph, module.offloads.push(offload) - 1)]);
     this.graph.invalidate(buffersWritten(stmt));
   }
 

@@ -2,9 +2,15 @@
 import { builtIn, inNode } from "../runtime/node.ts";
 
 export interface Store {
+  readonly folder: string;
+  /** Whether the folder exists and another user could write to it. */
+  isShared(): boolean;
   read(key: string): Promise<string | undefined>;
   write(key: string, text: string): Promise<void>;
 }
+
+/** Code that runs without a sandbox is `"private"`: it is kept and read only where no other user can write. */
+export type Access = "any" | "private";
 
 /** Entries fall into 16 groups by their first digit, and each write trims only its own group. */
 export const storeBytes = 128 * 2 ** 20;
@@ -15,7 +21,7 @@ const leastFileBytes = 4096;
 /** The folders whose code decides what is generated, from this file. */
 const compilerFolders = ["../../ir", "../../schedules", "../../backends", "../runtime", "../targets", "../cache"];
 
-async function nodeModules() {
+export async function nodeModules() {
   const [fs, path, os, crypto, url] = await Promise.all([
     builtIn<typeof import("node:fs")>("fs"),
     builtIn<typeof import("node:path")>("path"),
@@ -75,28 +81,47 @@ function attempt<T>(action: () => T): T | undefined {
   }
 }
 
-function storeIn(node: Node, folder: string, compiler: string): Store {
+const isPrivate = ({ uid, mode }: { readonly uid: number; readonly mode: number }): boolean =>
+  uid === process.getuid?.() && (mode & 0o022) === 0;
+
+/** The file is examined once it is open, so that it cannot be swapped in between. */
+function readPrivate({ fs }: Node, file: string): string | undefined {
+  const handle = fs.openSync(file, fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK);
+  try {
+    return isPrivate(fs.fstatSync(handle)) ? fs.readFileSync(handle, "utf8") : undefined;
+  } finally {
+    fs.closeSync(handle);
+  }
+}
+
+function storeIn(node: Node, folder: string, compiler: string, access: Access): Store {
   const { fs, path, crypto } = node;
+  const isShared = (): boolean => attempt(() => !isPrivate(fs.statSync(folder))) ?? false;
+  const contentOf = (file: string): string | undefined =>
+    access === "any" ? fs.readFileSync(file, "utf8") : isShared() ? undefined : readPrivate(node, file);
   const digest = (first: string, second: string): string =>
     crypto.createHash("sha256").update(first).update(second).digest("hex");
   const fileOf = (name: string): string => path.join(folder, `${name}.kernel`);
   // The seal covers the name too, so a damaged entry and a misplaced one are both noticed.
   const sealed = (name: string, text: string): string => `bitloom kernel 1 ${digest(name, text)}\n${text}`;
   return {
+    folder,
+    isShared,
     async read(key) {
       const name = digest(compiler, key);
-      const found = attempt(() => fs.readFileSync(fileOf(name), "utf8")) ?? "";
+      const found = attempt(() => contentOf(fileOf(name))) ?? "";
       const text = found.slice(found.indexOf("\n") + 1);
       if (found !== sealed(name, text)) return undefined;
       attempt(() => fs.utimesSync(fileOf(name), new Date(), new Date()));
       return text;
     },
     async write(key, text) {
+      if (access === "private" && isShared()) return;
       const name = digest(compiler, key);
       const unfinished = `${fileOf(name)}.${crypto.randomUUID()}`;
       attempt(() => {
         fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-        fs.writeFileSync(unfinished, sealed(name, text));
+        fs.writeFileSync(unfinished, sealed(name, text), { mode: access === "private" ? 0o600 : 0o666 });
         fs.renameSync(unfinished, fileOf(name));
         trim(node, folder, name[0]);
       });
@@ -107,9 +132,10 @@ function storeIn(node: Node, folder: string, compiler: string): Store {
 
 let found: Promise<{ readonly node: Node; readonly compiler: string } | undefined> | undefined;
 
-/** Undefined where there can be no cache, as in a browser. */
-export async function openStore(folder: string | undefined): Promise<Store | undefined> {
-  if (!inNode) return undefined;
+/** `cache` is the option of that name. Undefined where there is to be no cache or can be none, as in a browser. */
+export async function openStore(cache: string | boolean = true, access: Access = "any"): Promise<Store | undefined> {
+  if (!inNode || cache === false) return undefined;
+  const folder = cache === true ? undefined : cache;
   found ??= nodeModules()
     .then((node) => ({ node, compiler: compilerDigest(node) }))
     .catch(() => undefined);
@@ -117,7 +143,12 @@ export async function openStore(folder: string | undefined): Promise<Store | und
   return (
     ready &&
     attempt(() =>
-      storeIn(ready.node, folder ?? ready.node.path.join(userCacheFolder(ready.node), "kernels"), ready.compiler),
+      storeIn(
+        ready.node,
+        folder ?? ready.node.path.join(userCacheFolder(ready.node), "kernels"),
+        ready.compiler,
+        access,
+      ),
     )
   );
 }

@@ -4,7 +4,7 @@ import { type ElementType, elementTypes } from "../../ir/types.ts";
 import { bracketed, described } from "../support/describe.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { padded } from "./allocator.ts";
-import { Block, heap } from "./heap.ts";
+import { Block, heap, type Reservation } from "./heap.ts";
 import { denseLayout } from "./layout.ts";
 import { addResident, addView, removeResident } from "./residents.ts";
 import { type ArrayOf, bytesOf, formatOf, viewOf } from "./tensor.ts";
@@ -21,6 +21,23 @@ export interface ResidentTensor<T extends ElementType = ElementType> {
 /** Makes a tensor of zeros in kernel memory. Only `dispose()` frees it, since a view of its data may outlive it. */
 export function allocate<T extends ElementType>(type: T, extents: readonly number[]): ResidentTensor<T> {
   warnOfIgnored("allocate", arguments, 2);
+  return residentTensor(type, extents);
+}
+
+function zeroedBlock(bytes: number, owner: string): Reservation {
+  const { untouched } = heap();
+  const block = new Block(bytes, owner, heap());
+  // Filling fresh memory would make this one thread take all of its page faults. Shared memory fills an element at a time.
+  const used = Math.max(0, Math.min(padded(bytes), untouched - block.address));
+  new BigInt64Array(heap().buffer, block.address, used / 8).fill(0n);
+  return block;
+}
+
+export function residentTensor<T extends ElementType>(
+  type: T,
+  extents: readonly number[],
+  reserve = zeroedBlock,
+): ResidentTensor<T> {
   if (!elementTypes.includes(type)) {
     throw new InputError("wrong-type", `allocate needs an element type, such as u8 or f32, not ${described(type)}.`);
   }
@@ -30,15 +47,7 @@ export function allocate<T extends ElementType>(type: T, extents: readonly numbe
   }
   const shape = checkedExtents({ label: "The tensor to allocate", rank }, extents);
   const format = formatOf(type);
-  const { untouched } = heap();
-  const block = new Block(
-    bytesOf(format, denseLayout(shape).elements),
-    `allocate(${type}, ${bracketed(shape)})`,
-    heap(),
-  );
-  // Filling fresh memory would make this one thread take all of its page faults. Shared memory fills an element at a time.
-  const used = Math.max(0, Math.min(padded(block.bytes), untouched - block.address));
-  new BigInt64Array(heap().buffer, block.address, used / 8).fill(0n);
+  const block = reserve(bytesOf(format, denseLayout(shape).elements), `allocate(${type}, ${bracketed(shape)})`);
   addResident(block);
 
   let disposed = false;
@@ -50,7 +59,7 @@ export function allocate<T extends ElementType>(type: T, extents: readonly numbe
       }
       // Growing a memory that is not shared empties its views.
       if (!view?.length) {
-        view = viewOf(format, block, heap());
+        view = viewOf(format, block, block.home);
         addView(block, view);
       }
       return view as ArrayOf<T>;

@@ -16,6 +16,7 @@ import {
   type Held,
   inPlace,
   isUsableInPlace,
+  lasting,
   placeInput,
 } from "./staging.ts";
 import type { GivenTensor, Port } from "./validate.ts";
@@ -57,7 +58,9 @@ export class Call {
     for (let i = 0; i < compiled.inputs.length; i++) {
       const tensor = given.tensors[i];
       if (!tensor) bound[i]?.block?.retain();
-      this.#inputs.push(this.#adopt(tensor ? placeInput(compiled.inputs[i], tensor) : (bound[i] as Held)));
+      this.#inputs.push(
+        this.#adopt(tensor ? placeInput(compiled.inputs[i], tensor, compiled.executor, "run") : (bound[i] as Held)),
+      );
     }
     // An output that is not written in place is given its memory only after the checks.
     for (let i = 0; i < wanted.length; i++) {
@@ -132,7 +135,7 @@ export class Call {
     const results = wanted.map(({ into, original }, i) => {
       const { format } = ports[i];
       const output = this.#outputs[i];
-      clearSpareBits(format, output, heap());
+      clearSpareBits(format, output, output.block?.home ?? heap());
       if (!into) return copyOut(format, output, heap());
       if (output.block !== into.block) copyInto(format, into, output);
       return original;
@@ -152,7 +155,8 @@ export class Call {
 
   /** Generated code assumes that no two buffers overlap. */
   #canWriteInPlace({ format }: Port, into: GivenTensor, wanted: readonly WantedOutput[]): boolean {
-    if (!isUsableInPlace(into) || (format.bits < 8 && !into.layout.dense)) return false;
+    if (!isUsableInPlace(into, this.#bindings.compiled.executor) || (format.bits < 8 && !into.layout.dense))
+      return false;
     for (const input of this.#inputs) if (overlap(input, into)) return false;
     for (const { into: other } of wanted) if (other?.block && other !== into && overlap(other, into)) return false;
     return true;
@@ -199,7 +203,9 @@ export class Call {
       }
       bindings.forget(k);
       const [bytes, { name }] = [needs.precomputedBytes[k], bindings.compiled.precomputed[k]];
-      const block = this.#hold(bindings.compiled.executor.reserve?.(bytes, name) ?? new Block(bytes, name, heap()));
+      const block = this.#hold(
+        bindings.canKeep(k) ? lasting(bindings.compiled.executor, bytes, name) : new Block(bytes, name, heap()),
+      );
       this.#computed[k] = { block, key };
       return block;
     });

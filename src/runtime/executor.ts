@@ -17,7 +17,7 @@ export interface Placed extends Region {
   readonly layout: Layout;
 }
 
-/** One run, whose checks have passed and whose outputs are not all empty. Its tensors lie in kernel memory. */
+/** One run, whose checks have passed and whose outputs are not all empty. Its tensors lie where the executor reaches. */
 export interface Job {
   /** One for each of the Program's arguments. */
   readonly values: readonly Scalar[];
@@ -34,7 +34,7 @@ export interface Job {
 
 /** Something about a kernel that its author may want to know. `func` is empty if it concerns no one Func. */
 export interface KernelNote {
-  readonly kind: Note["kind"] | "one-thread" | "refused-schedule";
+  readonly kind: Note["kind"] | "one-thread" | "refused-schedule" | "no-native" | "shared-cache";
   readonly func: string;
   readonly message: string;
 }
@@ -52,8 +52,8 @@ export interface Executor {
    */
   executeAsync?(job: Job): Promise<void>;
   /**
-   * For an executor with memory of its own: room for a precomputed Func, such as packed weights. Nothing else reads or
-   * writes it, and it comes back in a job's `precomputed`. It must be freed on release, even after `dispose`.
+   * For an executor with memory of its own: zeroed room, from `pastKernelMemory` up, for what outlives a run, such as
+   * weights. Only executors with this method find such room in their jobs. It is freed on release, even after `dispose`.
    */
   reserve?(bytes: number, owner: string): Reservation;
   /** Called once, with no job in flight. */

@@ -43,8 +43,17 @@ export function reserveHeap(shared: boolean): Heap | ErrorOptions {
   return { cause };
 }
 
+/** Where the bytes at some addresses are found. */
+export interface Home {
+  readonly buffer: ArrayBufferLike;
+  readonly view: DataView;
+  /** The address of the buffer's first byte. */
+  readonly origin: number;
+}
+
 /** A memory, and which parts of it are in use. */
-export class Heap {
+export class Heap implements Home {
+  readonly origin = 0;
   /** @internal Node's types have no WebAssembly, so this stays out of the declarations. */
   readonly memory: WebAssembly.Memory;
   /** The most that the engine granted. */
@@ -133,6 +142,9 @@ export const freeBytes = (): number => heap().addressLimit - reservedBytes - hea
 
 export const isKernelMemory = (buffer: ArrayBufferLike): boolean => instance?.buffers.has(buffer) ?? false;
 
+/** Addresses from here up lie in an executor's own memory. */
+export const pastKernelMemory = 2 ** 32;
+
 /** A piece of some memory, which is freed with its last holder. */
 export abstract class Reservation extends Counted implements Region {
   static nextSerial = 0;
@@ -140,22 +152,23 @@ export abstract class Reservation extends Counted implements Region {
   readonly serial = Reservation.nextSerial++;
   abstract readonly address: number;
   abstract readonly bytes: number;
+  abstract readonly home: Home;
 }
 
 /** A piece of kernel memory with no particular contents. `owner` names it if memory runs out. */
 export class Block extends Reservation {
   readonly address: number;
   readonly bytes: number;
-  readonly #home: Heap;
+  readonly home: Heap;
 
   constructor(bytes: number, owner: string, home: Heap) {
     super();
-    this.#home = home;
+    this.home = home;
     this.address = home.take(bytes, owner);
     this.bytes = bytes;
   }
 
   protected free(): void {
-    this.#home.allocator.give(this.address, this.bytes);
+    this.home.allocator.give(this.address, this.bytes);
   }
 }

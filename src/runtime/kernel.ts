@@ -3,6 +3,7 @@ import type { ElementType } from "../../ir/types.ts";
 import { listed } from "../support/describe.ts";
 import { yieldToEventLoop } from "../support/event-loop.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
+import { type ResidentTensor, residentTensor } from "./allocate.ts";
 import { Bindings } from "./bindings.ts";
 import { Call } from "./call.ts";
 import type { Compiled } from "./compiled.ts";
@@ -44,6 +45,8 @@ export interface Kernel<O extends OutputTypes = ElementType, Given = Inputs> {
   ): Promise<Filled<O, I>>;
   /** An independent kernel that keeps these inputs resident and has done their `precompute()` work. */
   bind(inputs: Given): Kernel<O, Given>;
+  /** `allocate`, but in the target's own memory if it has any. On `"native"`, that is not limited to 4 GiB. */
+  allocate<T extends ElementType>(type: T, extents: readonly number[]): ResidentTensor<T>;
   /** Frees what only this kernel holds. Calls in flight still finish. */
   dispose(): void;
   readonly notes: readonly KernelNote[];
@@ -138,7 +141,7 @@ class BoundKernel {
     try {
       bindings.params.splice(0, params.length, ...params);
       for (const [i, tensor] of tensors.entries()) {
-        if (tensor) bindings.inputs[i] = placeInput(compiled.inputs[i], tensor);
+        if (tensor) bindings.inputs[i] = placeInput(compiled.inputs[i], tensor, compiled.executor, "bind");
       }
       const job = call.forPrecomputedFuncs();
       if (job) compiled.executor.execute(job);
@@ -150,6 +153,12 @@ class BoundKernel {
     } finally {
       call.release();
     }
+  }
+
+  allocate<T extends ElementType>(type: T, extents: readonly number[]): ResidentTensor<T> {
+    warnOfIgnored(".allocate", arguments, 2);
+    const { executor } = this.#live().compiled;
+    return residentTensor(type, extents, executor.reserve?.bind(executor));
   }
 
   dispose(): void {

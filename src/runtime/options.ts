@@ -13,6 +13,6 @@ export interface CompileOptions extends MachineOptions {
   readonly profile?: boolean;
   /** The most packets that one call of the Hexagon simulator may execute. Two billion by default. */
   readonly packetLimit?: number;
-  /** The folder that keeps compiled wasm between runs, or `false` for none. By default, the user's cache folder. */
+  /** The folder that keeps compiled code between runs, or `false` for none. By default, the user's cache folder. */
   readonly cache?: string | boolean;
 }

@@ -1,14 +1,17 @@
 /** Finds the `allocate`d tensor that a view of kernel memory belongs to. */
+
 import { InputError } from "../../ir/errors.ts";
 import { described, isRecord } from "../support/describe.ts";
-import { type Block, isKernelMemory } from "./heap.ts";
+import { isKernelMemory, pastKernelMemory, type Reservation } from "./heap.ts";
 import type { ArrayOf } from "./tensor.ts";
 import { checkedFields, type GivenTensor, type Port } from "./validate.ts";
 
 /** Those not yet disposed, in address order. */
-const live: Block[] = [];
+const live: Reservation[] = [];
 /** Tells a disposed tensor's `data` from that of a newer tensor at the same address. */
-const ownerOfView = new WeakMap<ArrayOf, Block>();
+const ownerOfView = new WeakMap<ArrayOf, Reservation>();
+/** The origin of each buffer outside kernel memory that has held a resident tensor. */
+const origins = new WeakMap<ArrayBufferLike, number>();
 
 let removed = 0;
 
@@ -23,11 +26,12 @@ function countUpTo(address: number): number {
   return low;
 }
 
-export function addResident(block: Block): void {
+export function addResident(block: Reservation): void {
   live.splice(countUpTo(block.address), 0, block);
+  if (block.address >= pastKernelMemory) origins.set(block.home.buffer, block.home.origin);
 }
 
-export function removeResident(block: Block): void {
+export function removeResident(block: Reservation): void {
   live.splice(countUpTo(block.address) - 1, 1);
   removed++;
 }
@@ -35,12 +39,11 @@ export function removeResident(block: Block): void {
 /** How many resident tensors have been disposed of so far. */
 export const disposals = (): number => removed;
 
-export function addView(block: Block, view: ArrayOf): void {
+export function addView(block: Reservation, view: ArrayOf): void {
   ownerOfView.set(view, block);
 }
 
-function blockHolding(label: string, view: ArrayOf, bytes: number): Block {
-  const address = view.byteOffset;
+function blockHolding(label: string, view: ArrayOf, address: number, bytes: number): Reservation {
   const block = live[countUpTo(address) - 1];
   if (block && address + bytes <= block.address + block.bytes && (ownerOfView.get(view) ?? block) === block) {
     return block;
@@ -61,7 +64,8 @@ export function checkedTensor(port: Port, given: unknown): GivenTensor {
     throw new InputError("not-a-tensor", `${label} must be a tensor, { data, extents }, not ${described(given)}.`);
   }
   const { data, layout, bytes } = checkedFields(port, given, staleHint);
-  const block =
-    bytes > 0 && isKernelMemory(data.buffer) ? blockHolding(label, given.data as ArrayOf, bytes) : undefined;
-  return { data, layout, block, address: block ? data.byteOffset : 0, bytes };
+  const origin = isKernelMemory(data.buffer) ? 0 : origins.get(data.buffer);
+  if (bytes === 0 || origin === undefined) return { data, layout, block: undefined, address: 0, bytes };
+  const address = origin + data.byteOffset;
+  return { data, layout, block: blockHolding(label, given.data as ArrayOf, address, bytes), address, bytes };
 }

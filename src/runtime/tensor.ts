@@ -1,6 +1,6 @@
 import { arrayClasses } from "../../ir/arrays.ts";
 import { bitsOf, type ElementType, type Type } from "../../ir/types.ts";
-import type { Heap, Region } from "./heap.ts";
+import type { Home, Region } from "./heap.ts";
 
 interface Arrays<B extends ArrayBufferLike> {
   u8: Uint8Array<B>;
@@ -69,8 +69,8 @@ export const formatOf = (type: Type): Format => formatWith(type, bitsOf(type), a
 export const bytesOf = (format: Format, elements: number): number => Math.ceil((elements * format.bits) / 8);
 
 /** Valid until memory next grows. */
-export const viewOf = (format: Format, { address, bytes }: Region, home: Heap): ArrayOf =>
-  new format.array(home.buffer, address, bytes / format.entryBytes);
+export const viewOf = (format: Format, { address, bytes }: Region, home: Home): ArrayOf =>
+  new format.array(home.buffer, address - home.origin, bytes / format.entryBytes);
 
 /** `target.set(source)`, for two arrays of one element type, which TypeScript cannot tell from their union. */
 export function copyArray(target: ArrayOf, source: ArrayOf): void {

@@ -1,9 +1,10 @@
 /** Checks what a caller passes, once, and returns it in a form that later changes by the caller cannot break. */
+
 import { InputError, quoted } from "../../ir/errors.ts";
 import { coordinateLimit, elementLimit } from "../../ir/limits.ts";
 import { bitsOf, rangeOfType, type Scalar, type Type } from "../../ir/types.ts";
 import { bracketed, described } from "../support/describe.ts";
-import type { Block } from "./heap.ts";
+import type { Reservation } from "./heap.ts";
 import { denseLayout, forEachRow, type Layout, stridedLayout } from "./layout.ts";
 import { type ArrayOf, bytesOf, type Format } from "./tensor.ts";
 
@@ -30,8 +31,8 @@ export interface CheckedTensor {
 }
 
 export interface GivenTensor extends CheckedTensor {
-  /** Present if `data` lies in kernel memory, at `address`. */
-  readonly block: Block | undefined;
+  /** Present if `data` belongs to a resident tensor, at `address`. */
+  readonly block: Reservation | undefined;
   readonly address: number;
 }
 

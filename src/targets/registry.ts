@@ -1,13 +1,15 @@
 /** The one list of targets. */
 
 import type { DspChoice } from "../../backends/hexagon/versions.ts";
+import { auto } from "./auto/target.ts";
 import { c, type ProcessorChoice } from "./c/target.ts";
 import { hexagon } from "./hexagon/target.ts";
 import { interpreter } from "./interpreter/target.ts";
+import { native } from "./native/target.ts";
 import type { Ability } from "./target.ts";
 import { type WasmChoice, wasm } from "./wasm/target.ts";
 
-export const registry = [wasm, hexagon, c, interpreter];
+export const registry = [wasm, hexagon, c, interpreter, native, auto];
 
 export const defaultTarget = wasm;
 

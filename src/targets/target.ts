@@ -67,7 +67,7 @@ export interface Target<Name extends string = string> {
   /** Refuses values of its options that do not go together. Each has passed its own rule. */
   checkOptions?(options: MachineOptions): void;
   /** Looks at this machine, and gives the record that does the work here. It throws if none can. */
-  resolve?(options: MachineOptions): Promise<Target>;
+  resolve?(options: MachineOptions & Pick<CompileOptions, "cache">): Promise<Target>;
   /** The threads that share a parallel loop unless told otherwise. Without this, one for each core. */
   defaultThreads?(options: MachineOptions): number;
   /** The most that can, whatever it is told. */

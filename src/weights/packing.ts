@@ -1,6 +1,5 @@
 /** Packs a matrix once, into tensors that both of a method's products read. */
 import {
-  allocate,
   type CompileOptions,
   cast,
   compile,
@@ -63,7 +62,7 @@ export function pack(method: Method, packer: Packer, { source, inputs, outputs }
     for (const tensor of tensors) tensor.dispose();
   };
   try {
-    for (const part of method.parts) tensors.push(allocate(part.func.type, [...part.inner, ...outerOf(part)]));
+    for (const part of method.parts) tensors.push(packer.allocate(part.func.type, [...part.inner, ...outerOf(part)]));
     packer.run(
       source,
       tensors.map(({ extents }) => extents),

@@ -35,6 +35,7 @@ class Room extends Reservation {
   constructor(bytes) {
     super();
     this.bytes = bytes;
+    this.home = { buffer: new ArrayBuffer(bytes), origin: this.address };
     reserved.add(this);
   }
   free() {

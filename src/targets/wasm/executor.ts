@@ -29,9 +29,15 @@ export async function wasmExecutor(
     threads,
     profiled,
     offloads,
-  }: { readonly threads: number; readonly profiled: boolean; readonly offloads?: Offloads },
+    notes: given = [],
+  }: {
+    readonly notes?: readonly KernelNote[];
+    readonly threads: number;
+    readonly profiled: boolean;
+    readonly offloads?: Offloads;
+  },
 ): Promise<Executor> {
-  const notes: KernelNote[] = [...program.notes, ...wasm.notes];
+  const notes: KernelNote[] = [...given, ...program.notes, ...wasm.notes];
   const wantsHelpers = wasm.usesThreads && threads > 1;
   if (wantsHelpers && !memoryIsShared()) {
     notes.push(oneThread("there is no SharedArrayBuffer here: a page gets it only under cross-origin isolation"));

@@ -1,0 +1,33 @@
+import type { NativeOptions, NativeSource } from "../../../backends/c/native-abi.ts";
+import { type Processor, traitsFor } from "../../../backends/c/traits.ts";
+import { BitloomError } from "../../../ir/errors.ts";
+import type { CompileOptions } from "../../runtime/options.ts";
+import { reasonOf } from "../../support/describe.ts";
+import type { Host } from "../host.ts";
+import { buildLibrary, type Compiler } from "./compiler.ts";
+import { fewerHeaders } from "./headers.ts";
+
+export const nativeOptionsFor = ({ checked = false, profile = false }: CompileOptions): NativeOptions => ({
+  checked,
+  profiled: profile,
+});
+
+/** Goes as far as the C. */
+export const sourceHost = (processor: Processor, options: CompileOptions): Host<NativeSource> => ({
+  traits: traitsFor(processor),
+  generate: async (program) =>
+    (await import("../../../backends/c/native.ts")).compileNative(program, processor, nativeOptionsFor(options)),
+});
+
+export async function buildKernel(compiler: Compiler, source: string): Promise<Uint8Array<ArrayBuffer>> {
+  const shortcut = fewerHeaders(source, compiler.macros);
+  // The shortcut rests on how a compiler arranges its headers, which no standard fixes.
+  const quick = shortcut && (await buildLibrary(compiler, shortcut + source).catch(() => undefined));
+  try {
+    return quick || (await buildLibrary(compiler, source));
+  } catch (cause) {
+    throw new BitloomError("c-compiler-failed", `${compiler.name} failed to build a kernel: ${reasonOf(cause)}`, {
+      cause,
+    });
+  }
+}

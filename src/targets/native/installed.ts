@@ -1,0 +1,45 @@
+/** The native target on this machine. Bundlers for browsers leave this file out, as `package.json` tells them to. */
+
+import { processorWith } from "../../../backends/c/traits.ts";
+import type { CompileOptions } from "../../runtime/options.ts";
+import { featuresOf } from "../c/target.ts";
+import { buildForHost, listingForHost } from "../host.ts";
+import type { Target } from "../target.ts";
+import { sourceHost } from "./build.ts";
+import { type Compiler, findCompiler } from "./compiler.ts";
+import { loadKoffi } from "./koffi.ts";
+import { NoNative } from "./refusal.ts";
+import { forNative, type Toolchain } from "./runnable.ts";
+import { support } from "./support.ts";
+
+/** By the variables that decide the search. */
+const compilers = new Map<string, Promise<Compiler>>();
+
+function compilerHere(): Promise<Compiler> {
+  const { CC = "", PATH } = process.env;
+  const key = JSON.stringify([CC, PATH]);
+  const compiler = compilers.get(key) ?? findCompiler(CC.trim());
+  compilers.set(key, compiler);
+  return compiler;
+}
+
+export async function toolchainHere(cache?: CompileOptions["cache"]): Promise<Toolchain> {
+  if (process.platform === "win32") throw new NoNative("it needs POSIX threads, which Windows lacks", "WSL");
+  if (!process.arch.endsWith("64")) throw new NoNative(`it needs a 64-bit process, not ${process.arch}`, "");
+  const compiler = await compilerHere();
+  const processor = processorWith((macro) => compiler.macros.has(macro));
+  return { compiler, processor, support: await support(loadKoffi(), compiler, cache) };
+}
+
+export async function installed(cache: CompileOptions["cache"]): Promise<Pick<Target, "features" | "run" | "explain">> {
+  const toolchain = await toolchainHere(cache);
+  const { processor } = toolchain;
+  return {
+    features: () => featuresOf(processor),
+    run: (_, plan, options) => forNative(toolchain, plan, options),
+    async explain(plan, options, observe) {
+      const built = await buildForHost(sourceHost(processor, options), plan, options, observe);
+      return listingForHost(built, () => built.code.source);
+    },
+  };
+}

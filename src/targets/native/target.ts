@@ -1,0 +1,21 @@
+import { processors } from "../../../backends/c/traits.ts";
+import { inNode } from "../../runtime/node.ts";
+import type { CompileOptions } from "../../runtime/options.ts";
+import { featuresOf } from "../c/target.ts";
+import type { MachineOptions } from "../registry.ts";
+import { onceResolved } from "../resolving.ts";
+import { flag, type Target, type TargetThat } from "../target.ts";
+import { NoNative } from "./refusal.ts";
+
+export async function resolveNative({ cache }: MachineOptions & Pick<CompileOptions, "cache">): Promise<Target> {
+  if (!inNode) throw new NoNative("a browser runs no native code", "");
+  return { ...native, ...(await (await import("./installed.ts")).installed(cache)) };
+}
+
+export const native: TargetThat<"run" | "explain", "native"> = {
+  name: "native",
+  features: () => featuresOf(processors.avx2),
+  options: { offload: flag(["autotune"], false) },
+  resolve: resolveNative,
+  ...onceResolved(resolveNative),
+};
