@@ -134,6 +134,7 @@ export class FunctionBuilder extends StatementWalker<Shape> implements Surroundi
   }
 
   private text(): string {
+    this.unit.graphs.push(this.graph);
     return statementsIn(this.graph, (func) => func === undefined || this.unit.charge(func));
   }
 

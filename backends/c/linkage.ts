@@ -9,6 +9,7 @@ import type { Stmt } from "../../ir/stmt.ts";
 import type { Enclosing } from "../vector/code/statements.ts";
 import { mostThreads } from "./parallel.ts";
 import type { Prelude } from "./prelude.ts";
+import type { Values } from "./values.ts";
 
 /** Every function has `args`, a pointer to `NAME_args`, whose member `scratch` is a pointer. */
 export abstract class Linkage {
@@ -16,6 +17,8 @@ export abstract class Linkage {
   readonly program: Program;
   readonly name: string;
   readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
+  /** Of each function that has been written. */
+  readonly graphs: Values[] = [];
   protected readonly tasks: string[] = [];
   protected deepestTask = 1;
   private readonly linesByFunc = new Map<string, number>();

@@ -1,5 +1,6 @@
 /** A wasm function as a graph. Each `op` is an instruction of the text format, with its immediates. */
 import * as code from "../../vector/code/graph.ts";
+import type { Bank } from "../../vector/model/core.ts";
 
 export type MachineType = "i32" | "i64" | "f32" | "v128";
 
@@ -11,9 +12,6 @@ export type Value = code.Value<Shape>;
 export type Item = code.Item<Shape>;
 export type Scope = code.Scope<Shape>;
 export type Effect = code.Effect<Shape>;
-
-/** The engine's two sets of registers. */
-export type Bank = "vector" | "integer";
 
 export const bankOf = ({ type }: Shape): Bank => (type === "v128" || type === "f32" ? "vector" : "integer");
 

@@ -1,14 +1,7 @@
 /** What V8 makes of each wasm instruction on x86-64 with AVX, as far as the cost model needs to know. */
-import type { Unit } from "../../../ir/instruction-counts.ts";
+import type { InstructionCost } from "../../vector/model/core.ts";
 
-export interface InstructionCost extends Readonly<Partial<Record<Exclude<Unit, "issue">, number>>> {
-  /** Instructions on the general registers. */
-  readonly scalar?: number;
-  /** Until the result is ready, in latencies of a vector addition. */
-  readonly latency?: number;
-}
-
-/** The first pattern that matches counts. Multiplies and shuffles occupy the vector unit as well. */
+/** The first pattern that matches counts. */
 const costs: readonly (readonly [RegExp, InstructionCost])[] = [
   [/^br_if/, { scalar: 2, load: 1 }],
   [/^call \$xorByte/, { scalar: 60 }],
@@ -59,12 +52,3 @@ export function instructionCost(instruction: string): InstructionCost {
   known.set(name, cost);
   return cost;
 }
-
-export const instructionsIn = ({
-  scalar = 0,
-  vector = 0,
-  multiply = 0,
-  shuffle = 0,
-  load = 0,
-  store = 0,
-}: InstructionCost): number => scalar + vector + multiply + shuffle + load + store;

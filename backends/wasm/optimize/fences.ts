@@ -5,7 +5,8 @@
  */
 import { isValue, scopeIn } from "../../vector/code/graph.ts";
 import { isNest, scopesUnder } from "../../vector/code/liveness.ts";
-import { type Bank, bankOf, type Graph, type Item, type MachineType, type Scope, type Value } from "../graph/graph.ts";
+import type { Bank } from "../../vector/model/core.ts";
+import { bankOf, type Graph, type Item, type MachineType, type Scope, type Value } from "../graph/graph.ts";
 import { i32 } from "../graph/values.ts";
 
 /** What V8 can allocate on x86-64, less a few for temporaries and pointers. */

@@ -1,7 +1,8 @@
 /** Chooses between ways to compute the same thing by building each; the losers are dead code and are never printed. */
 
+import { instructionsIn } from "../../vector/model/core.ts";
 import type { Graph, Value } from "../graph/graph.ts";
-import { instructionCost, instructionsIn } from "../model/instruction-costs.ts";
+import { instructionCost } from "../model/instruction-costs.ts";
 
 /** The share of its cost that a value keeps for each scope that it is hoisted out of. */
 const hoistedShare = 1 / 8;

@@ -2,7 +2,7 @@ import type { KernelNote } from "../../runtime/executor.ts";
 import { NoNative } from "../native/refusal.ts";
 import { native, resolveNative } from "../native/target.ts";
 import type { MachineOptions } from "../registry.ts";
-import { onceResolved } from "../resolving.ts";
+import { type Hosted, onceResolved } from "../resolving.ts";
 import type { Target, TargetThat } from "../target.ts";
 import { forWasm } from "../wasm/runnable.ts";
 import { wasm } from "../wasm/target.ts";
@@ -29,7 +29,7 @@ async function resolveAuto(options: MachineOptions): Promise<Target> {
   }
 }
 
-export const auto: TargetThat<"run" | "explain", "auto"> = {
+export const auto: TargetThat<Hosted, "auto"> = {
   name: "auto",
   features: wasm.features,
   options: native.options,

@@ -1,9 +1,12 @@
 /** The native target on this machine. Bundlers for browsers leave this file out, as `package.json` tells them to. */
 
-import { processorWith } from "../../../backends/c/traits.ts";
+import { processorWith, traitsFor } from "../../../backends/c/traits.ts";
+import { processorName } from "../../runtime/engine-name.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { featuresOf } from "../c/target.ts";
+import { hexagonOffload } from "../hexagon/target.ts";
 import { buildForHost, listingForHost } from "../host.ts";
+import type { Hosted } from "../resolving.ts";
 import type { Target } from "../target.ts";
 import { sourceHost } from "./build.ts";
 import { type Compiler, findCompiler } from "./compiler.ts";
@@ -31,15 +34,27 @@ export async function toolchainHere(cache?: CompileOptions["cache"]): Promise<To
   return { compiler, processor, support: await support(loadKoffi(), compiler, cache) };
 }
 
-export async function installed(cache: CompileOptions["cache"]): Promise<Pick<Target, "features" | "run" | "explain">> {
+export async function installed(cache: CompileOptions["cache"]): Promise<Pick<Target, "features" | Hosted>> {
   const toolchain = await toolchainHere(cache);
-  const { processor } = toolchain;
+  const { compiler, processor } = toolchain;
   return {
     features: () => featuresOf(processor),
     run: (_, plan, options) => forNative(toolchain, plan, options),
     async explain(plan, options, observe) {
       const built = await buildForHost(sourceHost(processor, options), plan, options, observe);
       return listingForHost(built, () => built.code.source);
+    },
+    pricing: {
+      // The compiler's flags may leave out instructions that the processor has.
+      machineName: async () => `${await processorName()}, ${compiler.name}, ${8 * processor.vectorBytes}-bit vectors`,
+      async costs() {
+        const { countNativeInstructions } = await import("../../../backends/c/model/instruction-counts.ts");
+        return {
+          traits: traitsFor(processor),
+          countInstructions: (program) => countNativeInstructions(program, processor),
+        };
+      },
+      offload: hexagonOffload,
     },
   };
 }

@@ -3,7 +3,7 @@ import { inNode } from "../../runtime/node.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { featuresOf } from "../c/target.ts";
 import type { MachineOptions } from "../registry.ts";
-import { onceResolved } from "../resolving.ts";
+import { type Hosted, onceResolved } from "../resolving.ts";
 import { flag, type Target, type TargetThat } from "../target.ts";
 import { NoNative } from "./refusal.ts";
 
@@ -12,7 +12,7 @@ export async function resolveNative({ cache }: MachineOptions & Pick<CompileOpti
   return { ...native, ...(await (await import("./installed.ts")).installed(cache)) };
 }
 
-export const native: TargetThat<"run" | "explain", "native"> = {
+export const native: TargetThat<Hosted, "native"> = {
   name: "native",
   features: () => featuresOf(processors.avx2),
   options: { offload: flag(["autotune"], false) },

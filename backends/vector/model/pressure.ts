@@ -1,10 +1,7 @@
 /** Estimates the spills of one scope, by allocating registers as well as can be done for its order of instructions. */
 
-import { isValue } from "../../vector/code/graph.ts";
-import { type Bank, bankOf, type Item, type Scope, type Value } from "../graph/graph.ts";
-
-/** What V8 can allocate on x86-64, less one for temporaries and one for the memory's base. */
-const registers = { vector: 14, integer: 10 };
+import { type Item, isValue, type Scope, type Value } from "../code/graph.ts";
+import type { Bank, Core } from "./core.ts";
 
 export interface Spills {
   reloads: number;
@@ -12,15 +9,15 @@ export interface Spills {
 }
 
 /** A cell and what is read from it share a register. */
-const holderOf = (value: Value): Value => (value.kind === "read" ? value.args[0] : value);
+const holderOf = <Shape>(value: Value<Shape>): Value<Shape> => (value.kind === "read" ? value.args[0] : value);
 
-interface Step {
-  readonly reads: readonly Value[];
-  readonly result: Value | undefined;
+interface Step<Shape> {
+  readonly reads: readonly Value<Shape>[];
+  readonly result: Value<Shape> | undefined;
 }
 
-function stepOf(item: Item, bank: Bank): Step {
-  const inBank = (value: Value): boolean => value.kind !== "inline" && bankOf(value) === bank;
+function stepOf<Shape>(item: Item<Shape>, bank: Bank, { bankOf }: Core<Shape>): Step<Shape> {
+  const inBank = (value: Value<Shape>): boolean => value.kind !== "inline" && bankOf(value) === bank;
   if (item.kind === "read" || item.kind === "cell") return { reads: [], result: undefined };
   const [result, operands] =
     item.kind === "write" ? [item.args[0], item.args.slice(1)] : [isValue(item) ? item : undefined, item.args];
@@ -28,9 +25,9 @@ function stepOf(item: Item, bank: Bank): Step {
 }
 
 /** For each step, when each of its values is next read. A result that is overwritten first is not. */
-function nextReads(steps: readonly Step[]): Map<Value, number>[] {
-  const upcoming = new Map<Value, number>();
-  const next: Map<Value, number>[] = [];
+function nextReads<Shape>(steps: readonly Step<Shape>[]): Map<Value<Shape>, number>[] {
+  const upcoming = new Map<Value<Shape>, number>();
+  const next: Map<Value<Shape>, number>[] = [];
   for (let i = steps.length - 1; i >= 0; i--) {
     const { reads, result } = steps[i];
     next[i] = new Map([...reads, ...(result ? [result] : [])].map((each) => [each, upcoming.get(each) ?? Infinity]));
@@ -41,12 +38,14 @@ function nextReads(steps: readonly Step[]): Map<Value, number>[] {
 }
 
 /** Belady's rule over three passes, of which the middle one stands for the steady state. */
-function spillsInBank(scope: Scope, bank: Bank, total: Spills): void {
-  const once = scope.items.map((item) => stepOf(item, bank)).filter(({ reads, result }) => result || reads.length > 0);
+function spillsInBank<Shape>(scope: Scope<Shape>, bank: Bank, core: Core<Shape>, total: Spills): void {
+  const once = scope.items
+    .map((item) => stepOf(item, bank, core))
+    .filter(({ reads, result }) => result || reads.length > 0);
   const steps = [...once, ...once, ...once];
   const next = nextReads(steps);
-  const held = new Map<Value, number>();
-  const unsaved = new Set<Value>();
+  const held = new Map<Value<Shape>, number>();
+  const unsaved = new Set<Value<Shape>>();
   for (let i = 0; i < 2 * once.length; i++) {
     const counts = Number(i >= once.length);
     const { reads, result } = steps[i];
@@ -56,7 +55,7 @@ function spillsInBank(scope: Scope, bank: Bank, total: Spills): void {
       if (when === Infinity) held.delete(value);
       else held.set(value, when);
     }
-    while (held.size > registers[bank]) {
+    while (held.size > core.registers[bank]) {
       const [furthest] = [...held].reduce((a, b) => (b[1] > a[1] ? b : a));
       held.delete(furthest);
       if (unsaved.delete(furthest)) total.spills += counts;
@@ -64,10 +63,10 @@ function spillsInBank(scope: Scope, bank: Bank, total: Spills): void {
   }
 }
 
-export function spillsOf(scope: Scope): Spills {
+export function spillsOf<Shape>(scope: Scope<Shape>, core: Core<Shape>): Spills {
   const total = { reloads: 0, spills: 0 };
-  if (scope.items.length <= registers.integer) return total;
-  spillsInBank(scope, "vector", total);
-  spillsInBank(scope, "integer", total);
+  if (scope.items.length <= core.registers.integer) return total;
+  spillsInBank(scope, "vector", core, total);
+  spillsInBank(scope, "integer", core, total);
   return total;
 }
