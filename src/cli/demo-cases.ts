@@ -4,14 +4,13 @@ import type { Func, Schedule, Tensor } from "../core.ts";
 import type { GgufModel, GgufTensorInfo } from "../gguf/open.ts";
 import { binaryPipeline } from "../kernels/binary/pipeline.ts";
 import { randomBytes, randomFloats, randomWords } from "../support/random.ts";
-import { describeTarget } from "../targets/describe.ts";
-import type { TargetName } from "../targets/registry.ts";
+import type { ResolvedTarget } from "../targets/describe.ts";
 import { ggmlFormats } from "../weights/ggml-formats.ts";
 import { checkedMatrix, type WeightMatrix } from "../weights/matrix.ts";
 import { linearPipeline } from "../weights/pipeline.ts";
 import { printable } from "./table.ts";
 
-type Target = TargetName<"pricing">;
+type Target = ResolvedTarget;
 type Inputs = Readonly<Record<string, Tensor | number>>;
 
 export interface Case {
@@ -28,7 +27,7 @@ export interface Case {
 
 const size = 4096;
 /** A simulator is slower than the host. */
-const rowsOn = (target: Target): number => (describeTarget(target).modelled ? 256 : size);
+const rowsOn = (target: Target): number => (target.modelled ? 256 : size);
 
 export function binaryCase(tokens: number, target: Target): Case {
   const [words, rows] = [size / 32, rowsOn(target)];
@@ -60,12 +59,12 @@ export function canRun({ type, extents }: GgufTensorInfo): boolean {
 }
 
 /** The first matrix of each type and shape. */
-export async function* casesOf(model: GgufModel): AsyncGenerator<Case> {
+export async function* casesOf(model: GgufModel, target: Target): AsyncGenerator<Case> {
   const seen = new Set<string>();
   for (const info of model.tensors.filter((tensor) => isMatrix(tensor) && canRun(tensor))) {
     const kind = `${info.type} ${info.extents}`;
     if (seen.has(kind)) continue;
     seen.add(kind);
-    yield linearCase(`${printable(info.name)} (${info.type})`, await model.tensor(info.name), 1, "wasm");
+    yield linearCase(`${printable(info.name)} (${info.type})`, await model.tensor(info.name), 1, target);
   }
 }

@@ -2,10 +2,12 @@ import { Command } from "commander";
 import { checkedSettings } from "../llama/generation.ts";
 import { type GenerateOptions, type LlamaOptions, loadLlama, type Progress, type Statistics } from "../llama/index.ts";
 import { formatBytes } from "../support/describe.ts";
-import { number } from "./flags.ts";
+import { cornerFlag, dspFlag, number, targetFlag, vectorFloatsFlag } from "./flags.ts";
 import { printable } from "./table.ts";
 
-interface Options extends GenerateOptions, Pick<LlamaOptions, "i2sBlock"> {
+interface Options
+  extends GenerateOptions,
+    Pick<LlamaOptions, "i2sBlock" | "target" | "dsp" | "corner" | "vectorFloats"> {
   readonly prompt: string;
   readonly threads?: number;
   readonly json?: boolean;
@@ -34,10 +36,19 @@ function summary({ promptTokens, promptTokensPerSecond, tokens, tokensPerSecond,
   return `Read ${promptTokens} tokens${rate(promptTokensPerSecond)}, and wrote ${tokens}${rate(tokensPerSecond)}.${reason}`;
 }
 
-async function generate(file: string, { prompt, threads, i2sBlock, json, ...options }: Options): Promise<void> {
+async function generate(file: string, given: Options): Promise<void> {
+  const { prompt, json, target, dsp, corner, vectorFloats, threads, i2sBlock, ...options } = given;
   // A mistyped option is reported before the model is loaded.
   const settings = checkedSettings(options);
-  const model = await loadLlama(file, { threads, i2sBlock, onProgress: progressPrinter() });
+  const model = await loadLlama(file, {
+    target,
+    dsp,
+    corner,
+    vectorFloats,
+    threads,
+    i2sBlock,
+    onProgress: progressPrinter(),
+  });
   const stream = model.generate(prompt, settings);
   // Once nothing reads the text, there is no reason to make more.
   process.stdout.once("error", () => process.exit());
@@ -59,6 +70,10 @@ export function generateCommand(): Command {
     .argument("<file>", "path or URL of the model, or of any part of a split one")
     .option("--prompt <text>", "the text to continue", "")
     .option("--tokens <count>", "the most tokens to write", number, 256)
+    .addOption(targetFlag("what to run on", "run"))
+    .addOption(dspFlag())
+    .addOption(cornerFlag())
+    .addOption(vectorFloatsFlag())
     .option("--threads <count>", "threads to use (default: one for each core)", number)
     .option("--temperature <number>", "0 always takes the likeliest token (default: 0.8)", number)
     .option("--top-k <count>", "how many of the likeliest tokens may be drawn (default: 40)", number)

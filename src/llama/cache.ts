@@ -1,4 +1,4 @@
-import { allocate, f32, type ResidentTensor } from "../core.ts";
+import { f32, type Kernel, type ResidentTensor } from "../core.ts";
 import { roundUp } from "../support/numbers.ts";
 import { Columns } from "./columns.ts";
 import type { Shape } from "./shape.ts";
@@ -12,13 +12,16 @@ export const leastCacheBytes = ({ layers, kvHeads, headSize }: Shape): number =>
 /** The keys and values of one sequence, as `(d, position, head)` for each layer. It grows as positions are added. */
 export class KvCache {
   readonly #shape: Shape;
+  readonly #reader: Kernel<"f32">;
   readonly keys: ResidentTensor<"f32">[] = [];
   readonly values: ResidentTensor<"f32">[] = [];
   #capacity = 0;
   /** Positions that are filled. */
   length = 0;
 
-  constructor(shape: Shape) {
+  /** It lies wherever `reader` keeps large tensors. */
+  constructor(shape: Shape, reader: Kernel<"f32">) {
+    this.#reader = reader;
     this.#shape = shape;
   }
 
@@ -51,7 +54,7 @@ export class KvCache {
 
   #moved(old: ResidentTensor<"f32"> | undefined, capacity: number): ResidentTensor<"f32"> {
     const { headSize, kvHeads } = this.#shape;
-    const larger = allocate(f32, [headSize, capacity, kvHeads]);
+    const larger = this.#reader.allocate(f32, [headSize, capacity, kvHeads]);
     if (old) new Columns(old, this.length).copyTo(larger, 0);
     old?.dispose();
     return larger;

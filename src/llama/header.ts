@@ -14,10 +14,10 @@ export interface Header {
 }
 
 /** All that a model needs but its weights. A file that cannot be run is refused here, before any tensor is read. */
-export function checkedHeader({ metadata, tensors }: GgufModel): Header {
+export function checkedHeader({ metadata, tensors }: GgufModel, ownMemoryBytes?: number): Header {
   const shape = readShape(metadata);
   const rope = readRope(metadata, shape);
   const inventory = takeInventory(tensors, shape, rope);
-  checkFits(inventory, workspaceBytes(shape) + leastCacheBytes(shape));
+  checkFits(inventory, workspaceBytes(shape) + leastCacheBytes(shape), ownMemoryBytes);
   return { shape, rope, inventory, tokenizer: new Tokenizer(metadata) };
 }

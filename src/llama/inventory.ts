@@ -1,4 +1,4 @@
-/** Checks a file's tensors against its shape, and its size against kernel memory, before any is read. */
+/** Checks a file's tensors against its shape, and its size against memory, before any is read. */
 
 import { InputError } from "../core.ts";
 import type { GgufTensorInfo } from "../gguf/open.ts";
@@ -78,8 +78,8 @@ const total = (sizes: readonly number[]): number => sizes.reduce((a, b) => a + b
 export const largestInLayers = (inventory: Inventory): number =>
   [...inventory.values()].reduce((most, { name, bytes }) => Math.max(most, name.startsWith("blk.") ? bytes : 0), 0);
 
-/** `workingBytes` is what a short run needs beside the weights. */
-export function checkFits(inventory: Inventory, workingBytes: number): void {
+/** `workingBytes` is what a short run needs beside the weights. `ownMemoryBytes` is for a target that has its own. */
+export function checkFits(inventory: Inventory, workingBytes: number, ownMemoryBytes?: number): void {
   const tensors = [...inventory.values()];
   const keptBytes = (tensor: GgufTensorInfo): number => {
     if (tensor.extents.length === 1) return 4 * tensor.extents[0];
@@ -89,11 +89,18 @@ export function checkFits(inventory: Inventory, workingBytes: number): void {
   const weights = total(tensors.map(keptBytes));
   // A matrix lies beside its packed form while it is packed. The output goes first, when there is room to spare.
   const needed = weights + largestInLayers(inventory) + workingBytes;
-  if (needed <= freeBytes()) return;
+  if (needed <= (ownMemoryBytes ?? freeBytes())) return;
+  const [lack, remedy] =
+    ownMemoryBytes === undefined
+      ? [
+          `wasm memory, but ${mebibytes(freeBytes())} of its ${mebibytes(limitBytes())} are free`,
+          ' In Node, the target "native" has no such limit.',
+        ]
+      : [`memory, but this machine has ${mebibytes(ownMemoryBytes)}`, ""];
   throw new InputError(
     "model-too-large",
-    `The model needs ${mebibytes(needed)} of wasm memory, but ${mebibytes(freeBytes())} of its ${mebibytes(limitBytes())} are free. ` +
+    `The model needs ${mebibytes(needed)} of ${lack}. ` +
       `Its tensors take ${mebibytes(total(tensors.map(({ bytes }) => bytes)))} in the file and ${mebibytes(weights)} ` +
-      "once packed. Use a smaller model, or a type with fewer bits.",
+      `once packed. Use a smaller model, or a type with fewer bits.${remedy}`,
   );
 }

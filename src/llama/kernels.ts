@@ -40,11 +40,12 @@ export function kernelsFor(heads: HeadShape, options: LayerOptions): Promise<Ker
     byHeadShape.get(key) ??
     sharedKernels(async (options) => {
       const { outputs, schedule } = rotation(heads);
-      return {
-        ...(await forAnyShape(options)),
-        rotate: await compile(outputs, { ...options, schedule }),
-        attend: await compiled(attention(heads), options),
-      };
+      const [common, rotate, attend] = await Promise.all([
+        forAnyShape(options),
+        compile(outputs, { ...options, schedule }),
+        compiled(attention(heads), options),
+      ]);
+      return { ...common, rotate, attend };
     });
   byHeadShape.set(key, shared);
   return shared(options);

@@ -2,10 +2,11 @@ import { InputError } from "../core.ts";
 import type { GgufSource } from "../gguf/locate.ts";
 import { openGguf } from "../gguf/open.ts";
 import { type GgufOptions, ggufOptionNames, lenientOptions } from "../gguf/options.ts";
-import { badOption, checkOptionNames, described } from "../support/describe.ts";
-import { checkedLayerOptions, type LayerOptions } from "../support/layer-options.ts";
+import { badOption, described } from "../support/describe.ts";
+import { checkedLayerOptions, type LayerOptions, layerOptionNames } from "../support/layer-options.ts";
+import { ownMemoryBytes } from "../support/memory.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
-import { KvCache } from "./cache.ts";
+import type { KvCache } from "./cache.ts";
 import {
   batchesOf,
   checkedSettings,
@@ -23,7 +24,7 @@ import { Transformer } from "./transformer.ts";
 import { WeightLoader } from "./weights.ts";
 import { Workspace } from "./workspace.ts";
 
-export interface LlamaOptions extends Pick<LayerOptions, "threads" | "relaxedSimd">, GgufOptions {}
+export interface LlamaOptions extends LayerOptions, GgufOptions {}
 
 export interface TokenizeOptions {
   /** `false` reads the spelling of a control token, such as `</s>`, as plain text. */
@@ -133,7 +134,7 @@ class Model implements Llama {
   }
 
   #sequence(promptTokens: number): Sequence {
-    const cache = new KvCache(this.#shape);
+    const cache = this.#transformer.newCache();
     const ready = (): KvCache => {
       this.#checkLive();
       this.#caches.add(cache);
@@ -158,12 +159,12 @@ export async function loadLlama(
   options: LlamaOptions = {},
 ): Promise<Llama> {
   warnOfIgnored("loadLlama", arguments, 2);
-  checkOptionNames("loadLlama", options, ["threads", "relaxedSimd", ...ggufOptionNames]);
-  const { threads, relaxedSimd, ...fileOptions } = options;
-  const layerOptions = checkedLayerOptions("loadLlama", { threads, relaxedSimd });
+  const layerOptions = checkedLayerOptions("loadLlama", options, [...layerOptionNames(), ...ggufOptionNames]);
+  const fileOptions = Object.fromEntries(ggufOptionNames.map((name) => [name, options[name as keyof GgufOptions]]));
+  const ownBytes = await ownMemoryBytes(layerOptions);
   const [file, owner] = [await openGguf(source, fileOptions), new Owner()];
   try {
-    const { shape, rope, inventory, tokenizer } = checkedHeader(file);
+    const { shape, rope, inventory, tokenizer } = checkedHeader(file, ownBytes);
     const weights = await new WeightLoader({ file, shape, inventory }, owner, layerOptions).load();
     const kernels = await kernelsFor({ headSize: shape.headSize, group: shape.heads / shape.kvHeads }, layerOptions);
     options.signal?.throwIfAborted();

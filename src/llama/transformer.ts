@@ -1,6 +1,6 @@
 /** One pass through the network, as a chain of kernels over tensors that stay in kernel memory. */
 import type { Kernel, Tensor } from "../core.ts";
-import type { KvCache } from "./cache.ts";
+import { KvCache } from "./cache.ts";
 import { Columns } from "./columns.ts";
 import type { Kernels } from "./kernels.ts";
 import { type Rope, slowedBy, writeAngles } from "./rope.ts";
@@ -27,6 +27,10 @@ export class Transformer {
     this.#weights = weights;
     this.#kernels = kernels;
     this.#workspace = workspace;
+  }
+
+  newCache(): KvCache {
+    return new KvCache(this.#shape, this.#kernels.attend);
   }
 
   /** Adds one batch of tokens to a sequence. */

@@ -1,5 +1,5 @@
-/** Brings a model's tensors into kernel memory, one at a time. */
-import { allocate, type Kernel, type ResidentTensor, u8 } from "../core.ts";
+/** Brings a model's tensors into the kernels' memory, one at a time. */
+import { type Kernel, type ResidentTensor, u8 } from "../core.ts";
 import type { GgufModel, GgufTensor, GgufTensorInfo } from "../gguf/open.ts";
 import type { LayerOptions } from "../support/layer-options.ts";
 import { memoryIsShared } from "../support/memory.ts";
@@ -48,16 +48,6 @@ export interface Source {
 /** Where a matrix is read to. Without it, the matrix gets an array of its own and is copied. */
 type Staging = Uint8Array | undefined;
 
-/** Lends kernel memory to read a file into, unless growing that memory could empty the view during a read. */
-async function staged<T>(bytes: number, use: (staging: Staging) => Promise<T>): Promise<T> {
-  const staging = memoryIsShared() ? allocate(u8, [4, Math.ceil(bytes / 4)]) : undefined;
-  try {
-    return await use(staging?.data);
-  } finally {
-    staging?.dispose();
-  }
-}
-
 export class WeightLoader {
   readonly #source: Source;
   readonly #owner: Owner;
@@ -71,12 +61,12 @@ export class WeightLoader {
 
   async load(): Promise<Weights> {
     const { layers } = this.#source.shape;
-    const ends = await staged(this.#info(embeddingName).bytes, async (staging) => {
+    const ends = await this.#staged(this.#info(embeddingName).bytes, async (staging) => {
       const table = checkedMatrix("loadLlama", await this.#read(embeddingName, staging));
       return this.#source.inventory.has(outputName) ? this.#separateEnds(table) : this.#tiedEnds(table);
     });
     const blocks: Block[] = [];
-    await staged(largestInLayers(this.#source.inventory), async (staging) => {
+    await this.#staged(largestInLayers(this.#source.inventory), async (staging) => {
       while (blocks.length < layers) blocks.push(await this.#block(`blk.${blocks.length}`, staging));
     });
     return {
@@ -87,6 +77,17 @@ export class WeightLoader {
         ? await this.#floats("rope_freqs.weight")
         : undefined,
     };
+  }
+
+  /** Lends the kernels' memory to read a file into, unless growing that memory could empty the view during a read. */
+  async #staged<T>(bytes: number, use: (staging: Staging) => Promise<T>): Promise<T> {
+    const anyKernel = await normKernel(this.#options);
+    const staging = memoryIsShared() ? anyKernel.allocate(u8, [4, Math.ceil(bytes / 4)]) : undefined;
+    try {
+      return await use(staging?.data);
+    } finally {
+      staging?.dispose();
+    }
   }
 
   #info(name: string): GgufTensorInfo {
@@ -127,7 +128,7 @@ export class WeightLoader {
     const embed = this.#owner.own((await embeddingKernel(table.format)(this.#options)).bind(table.source));
     return {
       embed,
-      output: await staged(this.#info(outputName).bytes, (staging) => this.#projection("output", staging)),
+      output: await this.#staged(this.#info(outputName).bytes, (staging) => this.#projection("output", staging)),
     };
   }
 

@@ -14,11 +14,17 @@ const descriptionOf = (target: Target, options: MachineOptions): TargetDescripti
   modelled: target.pricing?.modelledSeconds !== undefined,
 });
 
-/** What a target has, so that a schedule can suit it. The answer does not depend on the machine that asks. */
-export function describeTarget(target?: TargetName, options: MachineOptions = {}): TargetDescription {
+const resolved = new WeakSet<object>();
+
+/**
+ * What a target has, so that a schedule can suit it. For a name, the answer does not depend on the machine that asks.
+ * A result of `resolveTarget` describes itself.
+ */
+export function describeTarget(target?: TargetName | ResolvedTarget, options: MachineOptions = {}): TargetDescription {
   checkOptionNames("describeTarget", options, targetOptionNames("machine"));
-  checkTargetOptions({ ...options, target });
-  return descriptionOf(targetNamed(target), options);
+  if (resolved.has(target as object)) return target as ResolvedTarget;
+  checkTargetOptions({ ...options, target: target as TargetName });
+  return descriptionOf(targetNamed(target as TargetName), options);
 }
 
 export interface ResolvedTarget extends TargetDescription {
@@ -34,5 +40,7 @@ export async function resolveTarget(
   checkCompileOptions("resolveTarget", options, ["target", "threads", ...targetOptionNames("machine")]);
   const target = await targetFor(options, "run");
   const threads = Math.min(await threadsFor(options), target.mostThreads?.(options) ?? Infinity);
-  return { ...descriptionOf(target, options), name: target.name as TargetName<"run">, threads };
+  const description = { ...descriptionOf(target, options), name: target.name as TargetName<"run">, threads };
+  resolved.add(description);
+  return description;
 }

@@ -72,6 +72,8 @@ export interface Target<Name extends string = string> {
   defaultThreads?(options: MachineOptions): number;
   /** The most that can, whatever it is told. */
   mostThreads?(options: MachineOptions): number;
+  /** How much its executors can `reserve` outside kernel memory, if anything. */
+  ownMemoryBytes?(): number | undefined;
   /** The export that the command line prefers to a pipeline module's `schedule`. */
   readonly scheduleExport?: string;
 

@@ -7,8 +7,9 @@ import { builtIn, inNode } from "../runtime/node.ts";
 import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
 import { isRecord } from "../support/describe.ts";
+import { targetFor } from "../targets/lookup.ts";
 import { machineOptionsOf } from "../targets/options.ts";
-import { defaultTarget, type MachineOptions, type TargetName } from "../targets/registry.ts";
+import type { MachineOptions, TargetName } from "../targets/registry.ts";
 import type { Target, TargetThat } from "../targets/target.ts";
 import { fingerprint } from "./fingerprint.ts";
 
@@ -101,6 +102,11 @@ export async function measuredProfile(
   return profile;
 }
 
-/** What the cost model knows of this machine. `refresh` measures it again. */
-export const machineProfile = ({ refresh = false }: { readonly refresh?: boolean } = {}): Promise<MachineProfile> =>
-  measuredProfile(defaultTarget, {}, refresh);
+/** What the cost model knows of this machine, when it runs the code of `target`. `refresh` measures it again. */
+export async function machineProfile(
+  options: { readonly refresh?: boolean; readonly target?: TargetName<"pricing"> } = {},
+): Promise<MachineProfile> {
+  const target = await targetFor({ target: options.target }, "pricing");
+  const modelled = target.pricing.modelledSeconds && (await target.pricing.costs({})).machine;
+  return modelled ?? measuredProfile(target, {}, options.refresh);
+}

@@ -38,10 +38,13 @@ export async function bindMatrix(
   for (const method of methodsFor(matrix.format)(vectorsOf(target))) {
     // Tasks are sized by the caches and threads of a real machine.
     const products = (!target.modelled && method.sizedFor?.(matrix.outputs, target.threads)) || method;
-    const packer = await packerOf(method)(options);
-    const few = await kernelOf(method)(products.few)(options);
-    const many = await kernelOf(method)(products.many)(options);
-    const companion = await companionOf?.(method);
+    // A C compiler runs in a process of its own, so these can overlap.
+    const [packer, few, many, companion] = await Promise.all([
+      packerOf(method)(options),
+      kernelOf(method)(products.few)(options),
+      kernelOf(method)(products.many)(options),
+      companionOf?.(method),
+    ]);
     const { inputs, release } = pack(method, packer, matrix);
     try {
       if (method.covers?.(inputs) === false) continue;

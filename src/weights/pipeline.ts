@@ -16,8 +16,8 @@ export interface PipelineOptions {
   readonly tokens?: number;
   /** For a format of four levels: a promise that no weight has the last. One that does is read as the third. */
   readonly ternary?: boolean;
-  /** The target to be fast on; `"wasm"` by default. */
-  readonly target?: EmitOptions["target"];
+  /** The target to be fast on; `"wasm"` by default. A result of `resolveTarget` stands for this machine. */
+  readonly target?: Parameters<typeof describeTarget>[0];
   /** Whether to be fast with relaxed SIMD, at some cost without it. */
   readonly relaxedSimd?: boolean;
   /** The kind of processor for the target `"c"` to be fast on. */

@@ -17,6 +17,7 @@ import { targetNames } from "../../src/targets/lookup.ts";
 import { cTargets } from "../emit/c-host.ts";
 import { loaderTarget } from "../emit/loading.ts";
 import { qemuTarget } from "../hexagon/emitted.ts";
+import { compileSanitised } from "../native/sanitised.ts";
 import { npuOptions, withNpuDirectives } from "./npu.ts";
 
 export interface Trial {
@@ -42,11 +43,11 @@ type Elements = Tensor["data"];
 /** Gives the outputs of one or more runs. Any target that can do that can be tested. */
 export type Target = (trial: Trial) => Promise<Elements[][]>;
 
-function compiled(options: CompileOptions): Target {
+function compiled(options: CompileOptions, build = compile): Target {
   return async ({ outputs, schedule, inputs, extents, threads, bound = [] }) => {
     const given = (isBound: boolean) =>
       Object.fromEntries(Object.entries(inputs).filter(([name]) => bound.includes(name) === isBound));
-    const kernels = [await compile(outputs, { ...options, schedule, threads, cache: false })];
+    const kernels = [await build(outputs, { ...options, schedule, threads, cache: false })];
     try {
       if (bound.length > 0) kernels.unshift(kernels[0].bind(given(true)));
       // The second run meets whatever the first left in scratch memory and in kept Funcs.
@@ -66,6 +67,8 @@ export const targets = {
   ...registered,
   /** Checks can change which instructions are selected. */
   "wasm-unchecked": compiled({ target: "wasm" }),
+  "native-unchecked": compiled({ target: "native" }),
+  "native-asan": compiled({}, compileSanitised as typeof compile),
   emitted: loaderTarget(true),
   "emitted-scalar": loaderTarget(false),
   ...cTargets,

@@ -1,14 +1,5 @@
 /** Checks a binary matrix, packs it once, and binds it to the kernels that suit its size. */
-import {
-  allocate,
-  compile,
-  type Expr,
-  InputError,
-  type Kernel,
-  resolveTarget,
-  schedule,
-  type Tensor,
-} from "../../core.ts";
+import { compile, type Expr, InputError, type Kernel, resolveTarget, schedule, type Tensor } from "../../core.ts";
 import { described, isRecord } from "../../support/describe.ts";
 import { checkedLayerOptions, type LayerOptions } from "../../support/layer-options.ts";
 import { countRows } from "../rows.ts";
@@ -50,7 +41,7 @@ async function bindPacked(weights: Tensor, bits: number, options: LayerOptions):
   const products = [await counting(options), ...(suitsLookups(shape, bits, rows) ? [await lookingUp(options)] : [])];
   const kernel = await packer(options);
   const [words, tiles] = [Math.ceil(bits / shape.wordBits), Math.ceil(rows / shape.tileRows)];
-  const into = allocate(`u${shape.wordBits}` as const, [shape.tileRows, words, tiles]);
+  const into = kernel.allocate(`u${shape.wordBits}` as const, [shape.tileRows, words, tiles]);
   try {
     kernel.run({ weights, bits }, into.extents, { into });
     const packed = { data: into.data, extents: [shape.tileRows * words, tiles] };

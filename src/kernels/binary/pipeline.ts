@@ -1,5 +1,5 @@
 import { describeTarget, type Func, type Schedule, schedule } from "../../core.ts";
-import { checkedLayerOptions, type LayerOptions } from "../../support/layer-options.ts";
+import { checkOptionNames } from "../../support/describe.ts";
 import { warnOfIgnored } from "../../support/warnings.ts";
 import { byCounting } from "./counting.ts";
 import { bits, packing, shapeFor, signs, weights } from "./words.ts";
@@ -8,13 +8,13 @@ import { bits, packing, shapeFor, signs, weights } from "./words.ts";
  * The binary matmul as one pipeline, to emit, explain or tune. It takes the Param `bits` and the Inputs
  * `weights(word, row)` and `signs(word, token)`. Binding `bits` and `weights` packs them.
  */
-export function binaryPipeline(options: Pick<LayerOptions, "target"> = {}): {
+export function binaryPipeline(options: { readonly target?: Parameters<typeof describeTarget>[0] } = {}): {
   readonly output: Func<"i32">;
   readonly schedule: Schedule;
 } {
   warnOfIgnored("binaryPipeline", arguments, 1);
-  const { target } = checkedLayerOptions("binaryPipeline", options, ["target"]);
-  const shape = shapeFor(describeTarget(target));
+  checkOptionNames("binaryPipeline", options, ["target"]);
+  const shape = shapeFor(describeTarget(options.target));
   const packed = packing(shape);
   const { output, recipe } = byCounting(shape, packed.output);
   const words = bits.sub(1).div(32).add(1);

@@ -1,7 +1,9 @@
 /** The native target on this machine. Bundlers for browsers leave this file out, as `package.json` tells them to. */
 
+import { totalmem } from "node:os";
 import { processorWith, traitsFor } from "../../../backends/c/traits.ts";
 import { processorName } from "../../runtime/engine-name.ts";
+import { memoryIsShared } from "../../runtime/heap.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { featuresOf } from "../c/target.ts";
 import { hexagonOffload } from "../hexagon/target.ts";
@@ -34,11 +36,15 @@ export async function toolchainHere(cache?: CompileOptions["cache"]): Promise<To
   return { compiler, processor, support: await support(loadKoffi(), compiler, cache) };
 }
 
-export async function installed(cache: CompileOptions["cache"]): Promise<Pick<Target, "features" | Hosted>> {
+export async function installed(
+  cache: CompileOptions["cache"],
+): Promise<Pick<Target, "features" | "ownMemoryBytes" | Hosted>> {
   const toolchain = await toolchainHere(cache);
   const { compiler, processor } = toolchain;
   return {
     features: () => featuresOf(processor),
+    ownMemoryBytes: () =>
+      memoryIsShared() ? Math.min(totalmem(), process.constrainedMemory?.() || Infinity) : undefined,
     run: (_, plan, options) => forNative(toolchain, plan, options),
     async explain(plan, options, observe) {
       const built = await buildForHost(sourceHost(processor, options), plan, options, observe);

@@ -1,7 +1,6 @@
-import { processors } from "../../../backends/c/traits.ts";
 import { inNode } from "../../runtime/node.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
-import { featuresOf } from "../c/target.ts";
+import { c } from "../c/target.ts";
 import type { MachineOptions } from "../registry.ts";
 import { type Hosted, onceResolved } from "../resolving.ts";
 import { flag, type Target, type TargetThat } from "../target.ts";
@@ -14,7 +13,7 @@ export async function resolveNative({ cache }: MachineOptions & Pick<CompileOpti
 
 export const native: TargetThat<Hosted, "native"> = {
   name: "native",
-  features: () => featuresOf(processors.avx2),
+  features: c.features,
   options: { offload: flag(["autotune"], false) },
   resolve: resolveNative,
   ...onceResolved(resolveNative),
