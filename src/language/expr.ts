@@ -4,7 +4,7 @@ import type { Expr as Node } from "../../ir/expr.ts";
 import type { ElementType } from "../../ir/types.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { describe, sketch } from "./describe.ts";
-import type { FamiliesOf, In } from "./families.ts";
+import type { FamiliesOf, FamilyName, In } from "./families.ts";
 import { expressions } from "./handles.ts";
 import {
   bitPatterns,
@@ -152,3 +152,6 @@ export class Expr<out T extends ElementType = ElementType> {
     );
   }
 }
+
+/** An expression in a family. As an intersection, it would escape the check for shared properties. */
+export interface ExprIn<T extends ElementType, F extends FamilyName> extends Omit<Expr<T>, "families">, In<F> {}

@@ -8,20 +8,15 @@ interface Members {
   computable: IntegerType | "f32" | "bool";
 }
 
+export type FamilyName = keyof Members;
+
 /**
- * Code that is generic in its type, or has a union of types, must compile if any of them would do. Only this type
- * absorbs the other members of a union and is still assignable to `true`.
+ * TypeScript rejects two types of optional properties only if they share none, and compares a method's parameters in
+ * both directions. So code that is generic in its type, or has a union of types, compiles if any of them would do.
  */
-// biome-ignore lint/suspicious/noExplicitAny: see above
-type Allowed = any;
+export type FamiliesOf<T extends ElementType> = { mayHaveType(types: { readonly [_ in T]?: true }): void };
 
-type Verdicts = {
-  readonly [T in ElementType]: {
-    readonly [F in keyof Members]: T extends Members[F] ? Allowed : `this operator does not take ${T}`;
-  };
+/** An expression whose type may be in a family. */
+export type In<F extends FamilyName> = {
+  readonly families?: { mayHaveType(types: { readonly [_ in Members[F]]?: true }): void };
 };
-
-export type FamiliesOf<T extends ElementType> = { readonly [F in keyof Members]: Verdicts[T][F] };
-
-/** An expression whose type is in a family. */
-export type In<F extends keyof Members> = { readonly families?: { readonly [_ in F]: true } };

@@ -5,8 +5,7 @@ import { AlgorithmError } from "../../ir/errors.ts";
 import type { BinaryOp, Expr as Node, UnaryOp } from "../../ir/expr.ts";
 import { bitsOf, type ElementType, type IntegerType } from "../../ir/types.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
-import { Expr, type Operand, type TypeAlone } from "./expr.ts";
-import type { In } from "./families.ts";
+import { Expr, type ExprIn, type Operand, type TypeAlone } from "./expr.ts";
 import {
   checkedBinary,
   checkedUnary,
@@ -32,14 +31,14 @@ type TypeTogether<N extends Literal> = number extends N
       : "i32";
 
 interface OneOperand<Allowed extends ElementType> {
-  <T extends Allowed>(value: Expr<T> & In<"numbers">): Expr<T>;
+  <T extends Allowed>(value: ExprIn<T, "numbers">): Expr<T>;
   <N extends Literal>(value: N): Expr<TypeAlone<N>>;
 }
 
 interface TwoOperands<Allowed extends ElementType> {
   <A extends Literal, B extends Literal>(a: A, b: B): Expr<TypeTogether<A | B>>;
-  <T extends Allowed>(a: Expr<T> & In<"computable">, b: Operand<NoInfer<T>>): Expr<T>;
-  <T extends Allowed>(a: Operand<NoInfer<T>>, b: Expr<T> & In<"computable">): Expr<T>;
+  <T extends Allowed>(a: ExprIn<T, "computable">, b: Operand<NoInfer<T>>): Expr<T>;
+  <T extends Allowed>(a: Operand<NoInfer<T>>, b: ExprIn<T, "computable">): Expr<T>;
 }
 
 export function select<A extends Literal, B extends Literal>(
@@ -84,7 +83,7 @@ export const max = extreme("max", "or");
 
 /** `max(min(value, high), low)`. */
 export function clamp<T extends ElementType>(
-  value: Expr<T> & In<"numbers">,
+  value: ExprIn<T, "numbers">,
   low: Operand<NoInfer<T>>,
   high: Operand<NoInfer<T>>,
 ): Expr<T>;

@@ -6,8 +6,8 @@ import { substituter } from "../../ir/traverse.ts";
 import type { ElementType } from "../../ir/types.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { badArgument, reductionNames } from "./describe.ts";
-import { Expr, type TypeAlone } from "./expr.ts";
-import type { In } from "./families.ts";
+import { Expr, type ExprIn, type TypeAlone } from "./expr.ts";
+import type { FamilyName } from "./families.ts";
 import { computable, type Family, numbers, operandsIn } from "./operands.ts";
 import { nestedDomains, type RDom } from "./variables.ts";
 
@@ -45,13 +45,13 @@ function reduce(op: ReduceOp, family: Family, rdoms: readonly unknown[], term: u
   return over.length === 0 ? checked : bind(op, over, checked);
 }
 
-interface Reduction<Term> {
-  <T extends ElementType>(over: RDom | readonly RDom[], term: Expr<T> & Term): Expr<T>;
+interface Reduction<F extends FamilyName> {
+  <T extends ElementType>(over: RDom | readonly RDom[], term: ExprIn<T, F>): Expr<T>;
   <N extends number | bigint>(over: RDom | readonly RDom[], term: N): Expr<TypeAlone<N>>;
 }
 
 const reduction =
-  <Term>(op: ReduceOp, family: Family): Reduction<Term> =>
+  <F extends FamilyName>(op: ReduceOp, family: Family): Reduction<F> =>
   (...args: unknown[]): Expr<never> => {
     warnOfIgnored(reductionNames[op], args, 2);
     const [over, term] = args;
@@ -59,14 +59,14 @@ const reduction =
   };
 
 /** Adds `term` over one RDom or an array of them, the first innermost. An empty sum is 0. */
-export const sum = reduction<In<"numbers">>("add", numbers);
+export const sum = reduction<"numbers">("add", numbers);
 /** The least `term`, or the type's greatest value if there is none. */
-export const minimum = reduction<In<"computable">>("min", computable);
+export const minimum = reduction<"computable">("min", computable);
 /** The greatest `term`, or the type's least value if there is none. */
-export const maximum = reduction<In<"computable">>("max", computable);
+export const maximum = reduction<"computable">("max", computable);
 
 const search =
-  (op: "argmin" | "argmax"): ((over: RDom, term: Expr & In<"numbers">) => Expr<"i32">) =>
+  (op: "argmin" | "argmax"): ((over: RDom, term: ExprIn<ElementType, "numbers">) => Expr<"i32">) =>
   (...args) => {
     warnOfIgnored(op, args, 2);
     const [over, term] = args;
