@@ -1,3 +1,0 @@
-import { bundleLoader } from "./bundle-loader.ts";
-
-await bundleLoader();
