@@ -2,6 +2,7 @@
 
 import * as b from "../../ir/build.ts";
 import type { Expr } from "../../ir/expr.ts";
+import { chunksOf } from "../../ir/lists.ts";
 import { bitsOf, rangeOfType, type Type } from "../../ir/types.ts";
 import { compose, composeParts, inParts, pieceOf } from "./permute.ts";
 import { extension, halvesToFloats, type Primitive, truncation } from "./primitives.ts";
@@ -30,6 +31,15 @@ export function resizeLanes(s: Selector, parts: readonly Value[], count: number,
   return ratio === 1 ? viewed : composeParts(s.values, type, count, (lane) => pieceOf(viewed, lane * ratio));
 }
 
+/** The parts of `x`. Memory is read in halves of a vector, so that each can be widened as it is loaded. */
+function partsToWiden(s: Selector, x: Expr): readonly Value[] {
+  const half = s.values.mostLanes(x.type) / 2;
+  if (x.kind === "bitcast" && x.type === "f16" && x.args[0].type === "u16") return partsToWiden(s, x.args[0]);
+  if (x.kind !== "load" || s.around.registers.holds(x.buffer) || x.lanes % half !== 0 || half < 2) return s.parts(x);
+  if (x.offsets.some((offset, i) => offset !== x.offsets[0] + i)) return s.parts(x);
+  return chunksOf(x.offsets, half).flatMap((offsets) => s.parts(b.load(x.buffer, x.args[0], offsets)));
+}
+
 function truncateScalar(s: Selector, e: Expr): Value {
   const { values } = s;
   const { min, max } = rangeOfType(e.type);
@@ -42,7 +52,7 @@ function truncateScalar(s: Selector, e: Expr): Value {
 export function selectCast(s: Selector, e: Expr): readonly Value[] {
   const { values } = s;
   const [x] = e.args;
-  if (x.type === "f16") return doubled(s, halvesToFloats, s.parts(x), e.lanes);
+  if (x.type === "f16") return doubled(s, halvesToFloats, partsToWiden(s, x), e.lanes);
   if (x.type === "f32" && e.lanes === 1) return [truncateScalar(s, e)];
   if (x.type === "f32") return e.type === "i32" ? s.zip([x], (part) => s.apply(truncation, part)) : s.byLane(e);
   if (e.lanes === 1) return [values.as(e.type, s.scalar(x))];
@@ -50,7 +60,7 @@ export function selectCast(s: Selector, e: Expr): readonly Value[] {
     if (bitsOf(x.type) === 64) return s.byLane(e);
     return s.parts(x.type === "u32" ? x : b.cast("i32", x)).map((part) => converted(s, "f32", part));
   }
-  const resized = resizeLanes(s, s.parts(x), e.lanes, e.type);
+  const resized = resizeLanes(s, bitsOf(e.type) > bitsOf(x.type) ? partsToWiden(s, x) : s.parts(x), e.lanes, e.type);
   return x.type === "bool" ? resized.map((mask) => values.wrapping("-$0", mask)) : resized;
 }
 

@@ -17,6 +17,8 @@ export const instructionSets = {
   avx512Bitalg: avx512("__AVX512BITALG__"),
   avxVnni: { 16: all("__AVXVNNI__"), 32: all("__AVXVNNI__") },
   f16c: { 16: all("__F16C__"), 32: all("__F16C__"), 64: all("__AVX512BW__") },
+  /** For what AVX-512 left out. */
+  x86Below512: { 16: all("__SSE4_1__"), 32: all("__AVX2__") },
   x86: { 16: all("__SSE4_1__"), 32: all("__AVX2__"), 64: all("__AVX512BW__") },
   neonI8mm: { 16: all("BL_NEON", "__ARM_FEATURE_MATMUL_INT8") },
   neonDot: { 16: all("BL_NEON", "__ARM_FEATURE_DOTPROD") },

@@ -18,7 +18,15 @@ import {
 import { reductionByHalving } from "../vector/expansions/reductions.ts";
 import { type DotForm, dotRules, pairRange, pairSumOf } from "../vector/idioms/dots.ts";
 import { type Legalize, legalizer, only } from "../vector/legalize.ts";
-import { dotBytePairs, dotShorts, dotSignedBytes, dotUnsignedBytes, type Primitive, partialDot } from "./primitives.ts";
+import {
+  dotBySigns,
+  dotBytePairs,
+  dotShorts,
+  dotSignedBytes,
+  dotUnsignedBytes,
+  type Primitive,
+  partialDot,
+} from "./primitives.ts";
 
 const productBy = ({ name, operands, result }: Primitive, more?: Partial<DotForm>): DotForm => ({
   instruction: name,
@@ -31,6 +39,7 @@ const productBy = ({ name, operands, result }: Primitive, more?: Partial<DotForm
 
 const dots: readonly DotForm[] = [
   productBy(partialDot, { accepts: ([x]) => rangeOf(x).max < 128n }),
+  productBy(dotBySigns, { accepts: ([, y]) => rangeOf(y).min > -128n }),
   productBy(dotSignedBytes),
   productBy(dotUnsignedBytes),
   productBy(dotShorts, { narrows: true }),

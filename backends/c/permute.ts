@@ -3,6 +3,7 @@
 import { sequence } from "../../ir/lists.ts";
 import type { Type } from "../../ir/types.ts";
 import { bytesOf } from "../vector/lanes.ts";
+import { repetition } from "./primitives.ts";
 import type { Shape, Value, Values } from "./values.ts";
 
 /** A lane of a vector, or a scalar (whose `lane` is 0). */
@@ -55,6 +56,21 @@ function fromScalars(values: Values, shape: Shape, pieces: readonly (Piece | und
   );
 }
 
+/** A vector whose every 16 bytes are the same, and come from short vectors. */
+function repeating(values: Values, shape: Shape, pieces: readonly (Piece | undefined)[]): Value | undefined {
+  const period = 16 / bytesOf(shape.type);
+  const repeats = (piece: Piece | undefined, i: number): boolean =>
+    !piece ||
+    (piece.value.lanes <= period &&
+      piece.value === pieces[i % period]?.value &&
+      piece.lane === pieces[i % period]?.lane);
+  if (!pieces.slice(period).some(Boolean) || !pieces.every(repeats)) return undefined;
+  const bytes = shape.lanes * bytesOf(shape.type);
+  const once = values.as("u8", compose(values, { ...shape, lanes: period }, pieces));
+  const call = `${values.prelude.define(repetition(bytes), bytes)}($0)`;
+  return values.as(shape.type, values.op({ type: "u8", lanes: bytes }, call, once));
+}
+
 /** One piece for each lane of the result, all of its type. A lane without one may hold anything. */
 export function compose(values: Values, shape: Shape, given: readonly (Piece | undefined)[]): Value {
   const pieces = sequence(shape.lanes, (i) => given[i]);
@@ -62,6 +78,8 @@ export function compose(values: Values, shape: Shape, given: readonly (Piece | u
   if (sources.length === 0) return values.repeated(shape, 0);
   if (shape.lanes === 1) return scalarOf(values, shape.type, pieces[0] as Piece);
   if (sources.every(({ lanes }) => lanes === 1)) return fromScalars(values, shape, pieces);
+  const repeated = repeating(values, shape, pieces);
+  if (repeated) return repeated;
   if (sources.length <= 2 && sources.every(({ lanes }) => lanes > 1)) {
     const width = Math.max(...sources.map(({ lanes }) => lanes));
     const [a, b = a] = sources.map((source) => lengthened(values, source, width));

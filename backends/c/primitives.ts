@@ -71,6 +71,16 @@ export const wideLookup: Primitive = {
   portable: `(<u8>){${sequence(64, (i) => `a[b[${i}] & 63]`).join(", ")}}`,
 };
 
+/** The 16 bytes of `a`, over and over. GCC would otherwise load them and then permute. */
+export const repetition = (bytes: number): Primitive => ({
+  name: "repeat",
+  operands: ["u8"],
+  result: "u8",
+  bytes,
+  forms: { x86: `_mm#_${bytes === 32 ? "broadcastsi128_si256" : "broadcast_i32x4"}((__m128i)a)` },
+  portable: `__builtin_shufflevector(a, a, ${sequence(bytes, (i) => i % 16).join(", ")})`,
+});
+
 /** Sums of two neighbouring products. */
 export const dotShorts: Primitive = {
   name: "dot_shorts",
@@ -94,6 +104,7 @@ export const dotBytePairs: Primitive = {
 
 const dpbusd = (suffix: string): string => `_mm#_dpbusd${suffix}_epi32((__m<bits>i)c, (__m<bits>i)a, (__m<bits>i)b)`;
 const vnni = { avx512Vnni: dpbusd(""), avxVnni: dpbusd("_avx") };
+const sizeAndSigned = `${x86("abs_epi8", 1)}, _mm#_sign_epi8((__m<bits>i)b, (__m<bits>i)a)`;
 const usdot = "vusdotq_s32((int32x4_t)c, (uint8x16_t)a, (int8x16_t)b)";
 const sdot = "vdotq_s32((int32x4_t)c, (int8x16_t)a, (int8x16_t)b)";
 
@@ -112,6 +123,12 @@ function dotBytes(name: string, first: Type, forms: Primitive["forms"]): Primiti
 }
 
 export const dotSignedBytes = dotBytes("dot_signed_bytes", "i8", { neonDot: sdot });
+/** For a `b` above -128, which can take over the sign of `a`. x86 multiplies only an unsigned byte by a signed one. */
+export const dotBySigns = dotBytes("dot_by_signs", "i8", {
+  avxVnni: `_mm#_dpbusd_avx_epi32((__m<bits>i)c, ${sizeAndSigned})`,
+  x86Below512: `(<u32>)c + (<u32>)_mm#_madd_epi16(_mm#_maddubs_epi16(${sizeAndSigned}), _mm#_set1_epi16(1))`,
+  neonDot: sdot,
+});
 export const dotUnsignedBytes = dotBytes("dot_unsigned_bytes", "u8", { ...vnni, neonI8mm: usdot });
 /** For an `a` below 128, which counts as either. Only `finishDot` may read the result, which on x86 has 16-bit lanes. */
 export const partialDot = dotBytes("partial_dot", "u8", {

@@ -10,6 +10,7 @@ import { pairRange } from "../vector/idioms/dots.ts";
 import { bytesOf } from "../vector/lanes.ts";
 import { resized } from "./permute.ts";
 import {
+  dotBySigns,
   dotBytePairs,
   dotShorts,
   dotSignedBytes,
@@ -44,6 +45,7 @@ interface StagedSum {
 
 const stagings: readonly Staging[] = [
   { step: partialDot, finish: finishDot, narrow: "i16" },
+  { step: dotBySigns, narrow: "i32" },
   { step: dotSignedBytes, narrow: "i32" },
   { step: dotUnsignedBytes, narrow: "i32" },
 ];

@@ -10,14 +10,17 @@ export interface Processor {
   readonly lookupEntries: 16 | 64;
   /** The greatest unsigned byte that one instruction multiplies by signed bytes and sums. */
   readonly byteDotLimit: 127 | 255;
+  readonly signedByteDots: boolean;
 }
 
 export const processors = {
-  avx2: { vectorBytes: 32, vectorRegisters: 16, lookupEntries: 16, byteDotLimit: 127 },
+  /** For code that may run anywhere. */
+  generic: { vectorBytes: 32, vectorRegisters: 16, lookupEntries: 16, byteDotLimit: 127, signedByteDots: false },
+  avx2: { vectorBytes: 32, vectorRegisters: 16, lookupEntries: 16, byteDotLimit: 127, signedByteDots: true },
   /** With VNNI and VBMI, as from Ice Lake and Zen 4 on. */
-  avx512: { vectorBytes: 64, vectorRegisters: 32, lookupEntries: 64, byteDotLimit: 255 },
+  avx512: { vectorBytes: 64, vectorRegisters: 32, lookupEntries: 64, byteDotLimit: 255, signedByteDots: true },
   /** With the dot product extension. */
-  neon: { vectorBytes: 16, vectorRegisters: 32, lookupEntries: 16, byteDotLimit: 127 },
+  neon: { vectorBytes: 16, vectorRegisters: 32, lookupEntries: 16, byteDotLimit: 127, signedByteDots: true },
 } as const satisfies Record<string, Processor>;
 
 /** `isDefined` says whether the C compiler defines a macro when it builds for the processor. */
@@ -29,6 +32,7 @@ export function processorWith(isDefined: (macro: string) => boolean): Processor 
     vectorRegisters: isWide || isDefined("__aarch64__") ? 32 : 16,
     lookupEntries: isWide && isDefined("__AVX512VBMI__") ? 64 : 16,
     byteDotLimit: hasMixedDot ? 255 : 127,
+    signedByteDots: ["__SSE4_1__", "__ARM_FEATURE_DOTPROD"].some(isDefined),
   };
 }
 

@@ -12,6 +12,8 @@ export interface TargetFeatures {
   readonly lookupEntries: number;
   /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
   readonly byteDotLimit: number;
+  /** Whether signed bytes can be multiplied by signed bytes and summed, without being widened first. */
+  readonly signedByteDots: boolean;
   /** Whether the iterations of an inner loop are compiled to overlap, so that unrolling it gains little. */
   readonly pipelinesLoops: boolean;
   /** The on-chip memories that `storeIn` can name. */

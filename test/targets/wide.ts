@@ -49,6 +49,7 @@ export const wide = {
     floatLanes: true,
     lookupEntries: wideBytes,
     byteDotLimit: 0,
+    signedByteDots: false,
     pipelinesLoops: false,
     memories: [],
   }),

@@ -3,7 +3,7 @@ import type { TargetFeatures } from "../description.ts";
 import { choice, type TargetThat } from "../target.ts";
 
 export interface ProcessorChoice {
-  /** The kind of processor that C is made for: `"avx2"` by default. The same source builds for any other. */
+  /** The kind of processor that C is made for: `"generic"` by default. The same source builds for any other. */
   readonly processor?: keyof typeof processors;
 }
 
@@ -15,7 +15,7 @@ export const featuresOf = (processor: Processor): TargetFeatures => ({
   memories: [],
 });
 
-const chosen = ({ processor = "avx2" }: ProcessorChoice): Processor => processors[processor];
+const chosen = ({ processor = "generic" }: ProcessorChoice): Processor => processors[processor];
 
 export const c: TargetThat<"emit", "c"> = {
   name: "c",

@@ -34,6 +34,7 @@ export const hexagon: TargetThat<Ability, "hexagon"> = {
     floatLanes: vectorFloats,
     lookupEntries: 32,
     byteDotLimit: 255,
+    signedByteDots: true,
     pipelinesLoops: true,
     memories: ["vtcm", "l2"],
   }),

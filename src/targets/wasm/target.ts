@@ -19,6 +19,7 @@ const featuresWith = (relaxedSimd: boolean): TargetFeatures => ({
   floatLanes: true,
   lookupEntries: 16,
   byteDotLimit: relaxedSimd ? 127 : 0,
+  signedByteDots: false,
   pipelinesLoops: false,
   memories: [],
 });

@@ -6,6 +6,8 @@ export interface Vectors {
   readonly bytes: number;
   /** The greatest weight code that one instruction can multiply by signed bytes and sum; 0 if there is none. */
   readonly byteDotLimit: number;
+  /** Whether any weight can be multiplied as a byte. A codebook then stays as codes, which are looked up on the way. */
+  readonly anyBytes: boolean;
   /** Tokens that are best multiplied by each load of such codes. */
   readonly byteTeam: number;
 }
@@ -13,8 +15,10 @@ export interface Vectors {
 const known = new Map<string, Vectors>();
 
 /** Targets that are alike give the same object, and so share their methods. */
-export function vectorsOf({ vectorBytes, byteDotLimit, pipelinesLoops }: TargetDescription): Vectors {
-  const vectors = { bytes: vectorBytes, byteDotLimit, byteTeam: byteDotLimit > 0 && !pipelinesLoops ? 2 : 1 };
+export function vectorsOf({ vectorBytes, byteDotLimit, signedByteDots, pipelinesLoops }: TargetDescription): Vectors {
+  // Saved schedules name the Funcs of the layouts that were released for vectors of 128 bytes.
+  const anyBytes = signedByteDots && vectorBytes < 128;
+  const vectors = { bytes: vectorBytes, byteDotLimit, anyBytes, byteTeam: byteDotLimit > 0 && !pipelinesLoops ? 2 : 1 };
   const key = JSON.stringify(vectors);
   if (!known.has(key)) known.set(key, vectors);
   return known.get(key) as Vectors;

@@ -2,7 +2,8 @@
  * Packs whole-number weights as the digits of words. A row has 32 bits of words side by side, two of 16 bits or four
  * of 8, so that one multiply and sum of neighbouring lanes serves the row.
  */
-import { cast, type Expr, Func, f32, i16, i32, RDom, u8, Var } from "../../core.ts";
+
+import { cast, constantTable, type Expr, Func, f32, i8, i16, i32, RDom, u8, Var } from "../../core.ts";
 import { type Index, levelOf, stretchOf } from "../decoding.ts";
 import type { WeightFormat } from "../format.ts";
 import { block, lane, type Part, type Place, type Read, tile } from "./method.ts";
@@ -13,9 +14,12 @@ const pair = Var("pair");
 
 export class Words {
   readonly tileRows: number;
-  /** A digit is a level less the `least`, up to `span`. */
+  /** A level less the `least` is what gets multiplied. It is from 0 to `span`, unless `signed`. */
   readonly least: number;
   readonly span: number;
+  readonly signed: boolean;
+  /** What each digit stands for, if that is not the digit itself. */
+  readonly codebook: readonly number[] | undefined;
   readonly bits: number;
   readonly inBytes: boolean;
   readonly sides: number;
@@ -36,10 +40,15 @@ export class Words {
 
   constructor(format: WeightFormat, vectors: Vectors) {
     this.tileRows = rowsInTile(vectors);
-    this.least = Math.min(...format.levels);
-    this.span = Math.max(...format.levels) - this.least;
-    this.bits = [2, 4].find((bits) => this.span < 2 ** bits) ?? 8;
-    this.inBytes = this.span <= vectors.byteDotLimit;
+    const { levels } = format;
+    this.span = Math.max(...levels) - Math.min(...levels);
+    this.signed = vectors.anyBytes && this.span > vectors.byteDotLimit;
+    this.least = this.signed ? 0 : Math.min(...levels);
+    const widthFor = (greatest: number): number => [2, 4].find((bits) => greatest < 2 ** bits) ?? 8;
+    const asCodes = vectors.anyBytes && widthFor(levels.length - 1) < widthFor(this.span);
+    this.codebook = asCodes ? levels.map((level) => level - this.least) : undefined;
+    this.bits = widthFor(asCodes ? levels.length - 1 : this.span);
+    this.inBytes = this.signed || this.span <= vectors.byteDotLimit;
     this.sides = this.inBytes ? 4 : 2;
     this.digits = 32 / this.sides / this.bits;
     this.groupElements = format.groups?.elements ?? format.blockElements;
@@ -49,8 +58,8 @@ export class Words {
 
     const stretch = stretchOf(format, block, tile.mul(this.tileRows).add(lane));
     const placed = Array.from({ length: this.digits }, (_, position) => {
-      const level = levelOf(format.levels, stretch.code(this.place(side, position, word, group)));
-      return level.sub(this.least).shl(position * this.bits);
+      const code = stretch.code(this.place(side, position, word, group));
+      return (asCodes ? code : levelOf(levels, code).sub(this.least)).shl(position * this.bits);
     });
     const joined = placed.reduce((low, high) => low.or(high));
     const packed = this.inBytes ? cast(u8, joined) : cast(i16, joined.xor(2 ** 15));
@@ -77,6 +86,12 @@ export class Words {
     return inGroup.mul(this.wordsInGroup).add(inWord).mul(this.digits).add(ofDigit).mul(this.sides).add(onSide);
   }
 
+  /** What is multiplied for a digit. */
+  factorOf(held: Expr<"u8" | "i32">): Expr<"i8" | "u8" | "i32"> {
+    if (this.codebook) return constantTable(this.signed ? i8 : u8, this.codebook)(cast(i32, held));
+    return this.signed ? cast(i8, held) : held;
+  }
+
   /** Undoes the packing of one weight. */
   weight(read: Read, { k, lane, block, tile }: Place): Expr<"f32"> {
     const [run, inGroup] = [k.div(this.sides), k.div(this.groupElements)];
@@ -89,10 +104,8 @@ export class Words {
       tile,
     );
     const unsigned = cast(i32, packed).xor(this.inBytes ? 0 : 2 ** 15);
-    const level = unsigned
-      .shr(run.mod(this.digits).mul(this.bits))
-      .and(2 ** this.bits - 1)
-      .add(this.least);
+    const held = unsigned.shr(run.mod(this.digits).mul(this.bits)).and(2 ** this.bits - 1);
+    const level = cast(i32, this.factorOf(held)).add(this.least);
     const times = (scales: Func<"f32">, multipliers: Func<"i8"> | undefined, ...at: Index[]): Expr<"f32"> =>
       read(scales)(lane, block, tile).mul(multipliers ? cast(f32, read(multipliers)(...at, block, tile)) : 1);
     const scaled = times(this.scales, this.multipliers, lane, inGroup).mul(cast(f32, level));
