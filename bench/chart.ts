@@ -3,9 +3,11 @@ import { html } from "../src/explain/html.ts";
 import type { Engine, Standings } from "./contest.ts";
 
 const series: readonly { engine: Engine; label: string; colour: string }[] = [
-  { engine: "bitloom", label: "bitloom", colour: "#2563eb" },
+  { engine: "bitloom", label: "bitloom, wasm", colour: "#2563eb" },
   { engine: "relaxed", label: "bitloom, relaxed SIMD", colour: "#93b4f8" },
   { engine: "yardstick", label: "hand-written wasm", colour: "#d97706" },
+  { engine: "native", label: "bitloom, native", colour: "#1e3a8a" },
+  { engine: "native yardstick", label: "hand-written native", colour: "#92400e" },
   { engine: "ggml", label: "native ggml", colour: "#9ca3af" },
 ];
 
@@ -38,7 +40,7 @@ export function drawChart(contests: readonly Standings[], machine: string): stri
   parts.push(text(margin, y + 10, machine, ' fill="#6b7280"'));
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${y + 24}" font-family="sans-serif" font-size="12">`,
-    "<title>bitloom beside hand-written wasm and native ggml</title>",
+    "<title>bitloom in wasm and native code, beside hand-written kernels and ggml</title>",
     '<rect width="100%" height="100%" fill="#fff"/>',
     ...parts,
     "</svg>",

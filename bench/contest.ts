@@ -1,7 +1,7 @@
 import { interleave, relativeDifference, timed } from "./measure.ts";
 
-/** `relaxed` is bitloom with relaxed SIMD. */
-export type Engine = "bitloom" | "relaxed" | "ggml" | "yardstick";
+/** `bitloom` is our standard wasm, `relaxed` the same with relaxed SIMD, and `native` our native target. */
+export type Engine = "bitloom" | "relaxed" | "native" | "ggml" | "yardstick" | "native yardstick";
 
 /** A layer with its weights packed. */
 export interface Runner<Data> {
@@ -74,7 +74,8 @@ export async function hold<Data>(contest: Contest<Data>, rounds: number): Promis
     const made = await makeReady(entrant, input).catch((error: Error) => fail(entrant, error.message));
     if (made) ready.push(made);
   }
-  const expected = contest.expected ?? ready.find(({ engine }) => engine === "ggml" || engine === "yardstick")?.output;
+  const expected =
+    contest.expected ?? ready.find(({ engine }) => engine === "ggml" || engine.endsWith("yardstick"))?.output;
   const seconds = await interleave(
     ready.map(({ runner }) => runner.run.bind(runner, input)),
     rounds,

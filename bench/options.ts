@@ -17,6 +17,8 @@ export interface Options {
   readonly rounds: number;
   /** Whether the linear suite also times relaxed SIMD. */
   readonly relaxed?: boolean;
+  /** Whether the linear and binary suites also time the native target. */
+  readonly native?: boolean;
   readonly json?: string;
   readonly chart?: string;
 }
@@ -51,7 +53,7 @@ export function parseOptions(suiteNames: readonly string[]): { suites: readonly 
     .description("Times bitloom beside its peers, in one interleaved run.")
     .argument("[suite...]", `any of ${suiteNames.join(", ")} (default: ${usualSuites.join(", ")}), or all`)
     .option("--types <list>", "weight types (default: Q4_0,TQ2_0)", listOf(weightType))
-    .option("--tokens <list>", "token counts (default: 1,64; for binary, 64)", listOf(count))
+    .option("--tokens <list>", "token counts (default: 1,64; for binary, 64; for native, 1,8,64)", listOf(count))
     .option("--threads <list>", "thread counts (default: 1,2)", listOf(count))
     .option("--shapes <list>", "INPUTSxOUTPUTS of the layer (default: 4096x4096)", listOf(shape))
     .option("--methods <list>", "for methods, parts of the names of those to time (default: all)", listOf(String))
@@ -62,6 +64,7 @@ export function parseOptions(suiteNames: readonly string[]): { suites: readonly 
     )
     .option("--rounds <count>", "timed turns for each contender (default: 9)", count)
     .option("--relaxed", "for linear, also time bitloom with relaxed SIMD")
+    .option("--native", "for linear and binary, also time the native target")
     .option("--json <file>", "also write the results to this file")
     .option("--chart <file>", "also draw the one-thread figures of linear and binary as SVG")
     .addHelpText("after", "\nTo compare with another checkout of bitloom, see: npm run bench -- --list --help")

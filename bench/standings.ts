@@ -70,22 +70,32 @@ function tableOf(lines: readonly Line[], columns: readonly FigureColumn[]): stri
   return formatTable([{ title: "case" }, ...titles], rows);
 }
 
-function summaryOf(ours: Engine, peer: Engine, lines: readonly Line[]): string[] {
-  const ratios = lines.filter(({ threads }) => threads === 1).flatMap((line) => ratioTo(peer, ours)(line) ?? []);
+function summaryOf(ours: Engine, peer: Engine, lines: readonly Line[], count: number): string[] {
+  const ratios = lines.filter(({ threads }) => threads === count).flatMap((line) => ratioTo(peer, ours)(line) ?? []);
   if (ratios.length < 2) return [];
   const [mean, least] = [geometricMean(ratios), Math.min(...ratios)].map(fixed(2));
-  return [`${ours} ÷ ${peer} on one thread, over ${ratios.length} cases: geometric mean ${mean}, least ${least}.`];
+  const on = count === 1 ? "one thread" : `${count} threads`;
+  return [`${ours} ÷ ${peer} on ${on}, over ${ratios.length} cases: geometric mean ${mean}, least ${least}.`];
 }
 
+const engines: readonly Engine[] = ["bitloom", "relaxed", "native", "ggml", "yardstick", "native yardstick"];
+
+const comparisons: readonly (readonly [ours: Engine, peer: Engine, title: string])[] = [
+  ["bitloom", "ggml", "÷ ggml"],
+  ["bitloom", "yardstick", "÷ yardstick"],
+  ["relaxed", "ggml", "relaxed ÷ ggml"],
+  ["native", "ggml", "native ÷ ggml"],
+  ["native", "native yardstick", "native ÷ its yardstick"],
+];
+
 export function reportStandings(contests: readonly Standings[], threadCounts: readonly number[]): Report {
-  const peers = ["ggml", "yardstick"] as const;
-  const engines = ["bitloom", "relaxed", ...peers] as const;
   const lines = contests.flatMap((contest) => threadCounts.map((threads) => ({ contest, threads })));
   const speeds = tableOf(lines, [
     ...engines.map((engine): FigureColumn => [engine, rate(engine), fixed(1)]),
-    ...peers.map((peer): FigureColumn => [`÷ ${peer}`, ratioTo(peer), fixed(2)]),
-    ["relaxed ÷ ggml", ratioTo("ggml", "relaxed"), fixed(2)],
-    ...(["bitloom", "ggml"] as const).map((engine): FigureColumn => [`${engine} gain`, gain(engine), fixed(2)]),
+    ...comparisons.map(([ours, peer, title]): FigureColumn => [title, ratioTo(peer, ours), fixed(2)]),
+    ...(["bitloom", "native", "ggml"] as const).map(
+      (engine): FigureColumn => [`${engine} gain`, gain(engine), fixed(2)],
+    ),
     ["÷ dot limit", shareOf("dots"), fixed(2)],
     ["÷ read limit", shareOf("reading"), fixed(2)],
   ]);
@@ -94,13 +104,12 @@ export function reportStandings(contests: readonly Standings[], threadCounts: re
     ...engines.map((engine): FigureColumn => [`${engine} off by`, difference(engine), scientific]),
   ]);
   const unchecked = contests.filter(({ timings }) =>
-    timings.some((timing) => timing.engine === "bitloom" && timing.difference === undefined),
+    timings.some((timing) => ["bitloom", "native"].includes(timing.engine) && timing.difference === undefined),
   );
   const text = [
     "GMAC/s. A ratio above 1 means that bitloom is faster, and a gain is over one thread.",
     speeds,
-    ...peers.flatMap((peer) => summaryOf("bitloom", peer, lines)),
-    ...summaryOf("relaxed", "ggml", lines),
+    ...comparisons.flatMap(([ours, peer]) => threadCounts.flatMap((count) => summaryOf(ours, peer, lines, count))),
     "",
     "One-off setup (packing, compiling, first call), and each output's relative L2 distance from the reference.",
     oneOffs,

@@ -7,13 +7,14 @@ import type { Standings } from "./contest.ts";
 import { describeMachine, measureMachine } from "./machine.ts";
 import { parseOptions } from "./options.ts";
 import { ggmlInstallation, loadGgml } from "./peers/ggml.ts";
+import { loadNativeYardstick, nativeYardstickInstallation } from "./peers/native-yardstick.ts";
 import { loadYardstick, yardstickInstallation } from "./peers/yardstick.ts";
 import type { Peers, Report, Suite } from "./suite.ts";
 import { binarySuite } from "./suites/binary.ts";
 import { cSuite } from "./suites/c.ts";
 import { depthsSuite } from "./suites/depths.ts";
 import { hexagonSuite } from "./suites/hexagon.ts";
-import { linearSuite } from "./suites/linear.ts";
+import { linearSuite, nativeSuite } from "./suites/linear.ts";
 import { methodsSuite } from "./suites/methods.ts";
 import { modelSuite } from "./suites/model.ts";
 import { npuSuite } from "./suites/npu.ts";
@@ -24,6 +25,7 @@ import { tuningSuite } from "./suites/tuning.ts";
 
 const suites: Readonly<Record<string, Suite>> = {
   linear: linearSuite,
+  native: nativeSuite,
   c: cSuite,
   binary: binarySuite,
   plain: plainSuite,
@@ -63,6 +65,7 @@ console.log(describeMachine(machine));
 const peers: Peers = {
   ggml: findPeer("native ggml", loadGgml, ggmlInstallation),
   yardstick: findPeer("yardstick", loadYardstick, yardstickInstallation),
+  nativeYardstick: findPeer("native yardstick", loadNativeYardstick, nativeYardstickInstallation),
 };
 
 const reports: Record<string, Omit<Report, "text">> = {};
@@ -82,7 +85,7 @@ const save = (path: string, text: string): void =>
   writeFileSync(resolve(process.env.INIT_CWD ?? "", path), `${text}\n`);
 
 if (options.json !== undefined) {
-  const found = { ggml: peers.ggml?.description ?? null, yardstick: peers.yardstick?.description ?? null };
+  const found = Object.fromEntries(Object.entries(peers).map(([name, peer]) => [name, peer?.description ?? null]));
   const record = { version: formatVersion, machine, peers: found, rounds: options.rounds, suites: reports };
   save(options.json, JSON.stringify(record, null, 2));
 }

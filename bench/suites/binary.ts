@@ -42,6 +42,11 @@ export const binarySuite: Suite = async (options, { yardstick }) => {
           prepare: () => binaryLinear({ bits, rows, data }, { threads }),
         }),
       );
+      for (const threads of options.native ? options.threads : []) {
+        const prepare = (): ReturnType<typeof binaryLinear> =>
+          binaryLinear({ bits, rows, data }, { threads, target: "native" });
+        entrants.push({ engine: "native", threads, prepare });
+      }
       entrants.push({ engine: "yardstick", threads: 1, prepare: () => yardstick?.binary(data, shape, tokens) });
       const name = `signs ${bits}x${rows}, ${tokens} ${tokens === 1 ? "token" : "tokens"}`;
       const input = randomSigns(bits, tokens, 4);
