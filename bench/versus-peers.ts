@@ -16,7 +16,7 @@ import { depthsSuite } from "./suites/depths.ts";
 import { hexagonSuite } from "./suites/hexagon.ts";
 import { linearSuite, nativeSuite } from "./suites/linear.ts";
 import { methodsSuite } from "./suites/methods.ts";
-import { modelSuite } from "./suites/model.ts";
+import { modelSuite, nativeModelSuite } from "./suites/model.ts";
 import { npuSuite } from "./suites/npu.ts";
 import { overheadSuite } from "./suites/overhead.ts";
 import { plainSuite } from "./suites/plain.ts";
@@ -32,6 +32,7 @@ const suites: Readonly<Record<string, Suite>> = {
   depths: depthsSuite,
   stencils: stencilsSuite,
   model: modelSuite,
+  "native-model": nativeModelSuite,
   methods: methodsSuite,
   hexagon: hexagonSuite,
   npu: npuSuite,
