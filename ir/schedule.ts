@@ -46,6 +46,7 @@ interface Rewriting {
   loop: string;
   weights: string;
   lanes?: number;
+  fused?: boolean;
 }
 
 /** The arguments of each directive. `schedules/signatures.ts` says how they are checked and written. */
@@ -70,10 +71,18 @@ export interface DirectiveArguments {
   prefetch: { source: string; loop: string; distance: number };
   specialize: { condition: Formula };
   rfactor: { loop: string; variable: string; name: string };
+  lift: { loop: string; name: string };
   accumulateIn: { loop: string; type: IntegerType; outer?: string };
   lookUpByRows: Rewriting & { group?: number; bits?: number; mirror?: boolean; tokens?: number };
   lookUpByTokens: Rewriting & { group?: number; bits?: number; tables?: number; rows?: number };
-  multiplyByRows: Rewriting & { bytes?: boolean; tokens?: number };
+  multiplyByRows: Rewriting & {
+    bytes?: boolean;
+    tokens?: number;
+    tight?: boolean;
+    decode?: boolean;
+    unpack?: number;
+    trios?: boolean;
+  };
   lookUpProducts: Rewriting & { group?: number; tokens?: number };
   countBits: Rewriting & { words?: number; tokens?: number };
   packMultiplies: Rewriting & { depth?: number; wide?: boolean; tokens?: number };

@@ -18,8 +18,8 @@ export function survey(directives: readonly Directive[]): Survey {
   for (const directive of directives) {
     const { kind, target } = directive;
     if ("name" in directive) declared.add(directive.name);
-    // A copy is a new consumer, which leaves its source where it was.
-    if (kind !== "in" && kind !== "inputIn") directed.add(target);
+    // A copy is a new consumer and a lifted reduction a new producer, which leave the Func where it was.
+    if (kind !== "in" && kind !== "inputIn" && kind !== "lift") directed.add(target);
     if (kind === "prefetch") directed.add(directive.source);
     if (kind === "computeRoot" || kind === "computeAt" || kind === "computeInline") computes.set(target, directive);
     if (kind === "storeRoot" || kind === "storeAt") stores.set(target, directive);

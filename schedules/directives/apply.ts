@@ -16,6 +16,7 @@ import { type Form, type RewriteKind, rewriteSums } from "../rewrites/rewrite.ts
 import { expressionOf } from "../stored/formula.ts";
 import { labelOf, type Workspace } from "../workspace.ts";
 import { copyFunc, copyInput } from "./copies.ts";
+import { lift } from "./lift.ts";
 import { fuse, mark, reorder, split, tile } from "./loops.ts";
 import { findLoop, specialized } from "./nests.ts";
 import { rfactor } from "./rfactor.ts";
@@ -98,6 +99,7 @@ const actions: { readonly [Kind in DirectiveKind]: Action<Kind> } = {
     specialized(context, expressionOf(condition, "bool", pipeline, context.site));
   }),
   rfactor: onLoops<"rfactor">(rfactor),
+  lift: (workspace, site) => lift(workspace, select(workspace, site as Site), site.directive),
   accumulateIn: onLoops<"accumulateIn">(accumulateIn),
   lookUpByRows: rewriting(lookUpByRows),
   lookUpByTokens: rewriting(lookUpByTokens),

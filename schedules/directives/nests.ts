@@ -64,7 +64,7 @@ export function whyNoLoop(stages: readonly DraftStage[], name: string): string {
   if (!reduction) return "";
   return isArgReduction(reduction) && values.includes(reduction)
     ? " An argmin or argmax has a loop only in a Func with no updates, and for terms of at most 32 bits."
-    : " That reduction is part of a larger expression. To schedule it, make it the whole body of a Func.";
+    : ` That reduction is part of a larger expression. To schedule it, first give it a Func with lift(${quoted(name)}).`;
 }
 
 export function findLoop(context: NestContext, name: string): Loop {

@@ -50,6 +50,8 @@ export interface CostTarget {
   readonly traits: TargetTraits;
   /** How many vector registers a loop can keep its values in. */
   readonly vectorRegisters: number;
+  /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
+  readonly byteDotLimit: number;
   /** Where an offloaded Func runs. Its machine's `call` is a round trip from this one. */
   readonly dsp?: CostTarget;
   /** With `rough`, it may bound what would take long to work out. */

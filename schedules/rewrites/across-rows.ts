@@ -1,12 +1,17 @@
 /** The loops of the forms whose lanes are rows. Each sums its own row, so no register is summed across. */
+
 import * as b from "../../ir/build.ts";
-import type { Expr } from "../../ir/expr.ts";
+import type { Expr, Variable } from "../../ir/expr.ts";
+import { roundUp } from "../../ir/numbers.ts";
+import { substitute } from "../../ir/traverse.ts";
 import type { Handle } from "./additions.ts";
+import type { Summing } from "./nesting.ts";
 import type { Digit, Rewriting, Tile } from "./rewriting.ts";
 
 const mostLanes = 1024;
 /** The width at which partial results are joined into the result. */
 export const copiedLanes = 16;
+const mostCopiedLanes = 128;
 const mostTokens = 16;
 /** More unrolled terms than this gain little, and pad a short sum further. */
 export const longestRun = 8;
@@ -59,31 +64,63 @@ export interface Steps {
   readonly apart?: readonly Digit[];
   /** What is made of the activations. It is computed once for all rows. */
   readonly prepared: readonly Handle[];
+  readonly sharing?: Sharing;
+}
+
+/** Several tiles of tokens share each unpacking of the weights. */
+export interface Sharing {
+  readonly tokens: number;
+  readonly unpacked: readonly Handle[];
+  /** Present if the steps are summed in chunks: the Var that counts them, and the steps in each. */
+  readonly chunks?: { readonly variable: Variable; readonly steps: number };
+  /** From the parts of a chunk to its sum, if they are not the same. */
+  readonly sumFrom?: (parts: Handle) => Expr;
+}
+
+/** Tiles the result: rows innermost, and outside them as many tokens as share the weights. Gives the tokens' loop. */
+function scheduleResult(r: Rewriting, { rows, tokens }: RowTiles, sharing?: Sharing): Variable | undefined {
+  const [{ variables }, { weights }] = [r.result, r.sum];
+  const others = variables.filter((variable) => !weights.own.includes(variable));
+  const team = tokens?.size ?? 1;
+  const pass = sharing ? roundUp(sharing.tokens, team) : team;
+  const within = [r.splitResult(rows.variable, rows.size)];
+  if (pass > 1) within.push(r.splitResult(r.axis("activations"), pass));
+  r.result.reorder(...within, ...weights.own, ...others);
+  if (rows.variable === variables[0]) r.result.vectorize(within[0], Math.min(rows.size, mostCopiedLanes));
+  return others[0];
 }
 
 /** Adds the Func of partial results, schedules the result around it, and gives the sum of all the steps' terms. */
-export function sumAcrossRows(r: Rewriting, { rows, tokens }: RowTiles, steps: Steps): Expr {
-  const { together = [], apart = [] } = steps;
+export function sumAcrossRows(r: Rewriting, tiles: RowTiles, steps: Steps): Expr {
+  const { rows, tokens } = tiles;
+  const { together = [], apart = [], sharing } = steps;
+  const { chunks, sumFrom } = sharing ?? {};
   const neighbours = steps.depth ? [r.domain("neighbour", steps.depth)] : [];
-  const over = [...neighbours, r.domain("position", steps.run), r.domain("step", r.pieces(steps.size))];
+  const over = [
+    ...neighbours,
+    r.domain("position", steps.run),
+    r.domain("step", chunks?.steps ?? r.pieces(steps.size)),
+  ];
   const [step, position, ...which] = over.map(({ variable }) => variable).reverse();
-  const term = steps.term(step, position, which[0]);
-  const copies = [...together.map(({ variable }) => variable), ...(tokens ? [tokens.inner] : [])];
+  const term = steps.term(chunks ? b.add(b.mul(chunks.variable, chunks.steps), step) : step, position, which[0]);
+  const members = tokens ? [tokens.inner] : [];
+  const copies = [...together.map(({ variable }) => variable), ...(sumFrom ? [] : members)];
   const leading = [rows.inner, ...copies, ...apart.map(({ variable }) => variable)];
   const parts = r.stored("parts", leading, b.reduce("add", over, b.cast(r.type, term)));
-  for (const tile of tokens ? [rows, tokens] : [rows]) parts.fix(tile.inner, tile.size);
-  parts
-    .reorder(...which, rows.inner, ...copies, position, step)
-    .unroll(...copies, position)
-    .computeAt(r.result, rows.variable);
+  for (const tile of tokens && !sumFrom ? [rows, tokens] : [rows]) parts.fix(tile.inner, tile.size);
+  parts.reorder(...which, rows.inner, ...copies, position, step).unroll(...copies, position);
   for (const loop of [...which, rows.inner]) parts.vectorize(loop);
   r.accumulateNarrowly(parts, term, position, step, steps.run);
 
-  const { variables, weights } = r.sum;
-  const others = variables.filter((variable) => !weights.own.includes(variable));
-  const within = (tokens ? [rows, tokens] : [rows]).map(({ variable, size }) => r.splitResult(variable, size));
-  r.result.reorder(...within, ...weights.own, ...others);
-  if (rows.variable === variables[0]) r.result.vectorize(within[0], Math.min(rows.size, copiedLanes));
-  for (const func of steps.prepared) func.computeAt(r.result, others[0]);
-  return r.joined(parts, [...together, ...apart]);
+  let core: Summing = { func: parts, inner: [] };
+  if (chunks) {
+    const each = r.domain("chunk", r.pieces(steps.size * chunks.steps));
+    const ofChunk = substitute(sumFrom?.(parts) ?? parts.at(), chunks.variable, each.variable);
+    core = { func: r.inLanes("chunks", b.reduce("add", [each], ofChunk)), over: [each.variable], inner: [core] };
+  }
+  const tokenLoop = scheduleResult(r, tiles, sharing);
+  for (const func of steps.prepared) func.computeAt(r.result, tokenLoop);
+  const unpacked = sharing && { funcs: sharing.unpacked, team: r.axis("activations") };
+  r.nesting = { core, lanes: rows.inner, copies: members, serial: [], tile: rows.variable, tokenLoop, unpacked };
+  return r.joined(core.func, chunks ? [] : [...together, ...apart]);
 }

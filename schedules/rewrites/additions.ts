@@ -77,13 +77,19 @@ export class Additions {
   /** The Vars that pass by themselves from a Func to those that it reads, in the order in which they are stored. */
   readonly #shared: Variable[];
   readonly #names: Set<string>;
+  readonly #added = new Set<string>();
 
-  constructor(workspace: Workspace, func: DraftFunc, site: Site) {
+  constructor(workspace: Workspace, func: DraftFunc, site: Site, shared: readonly Variable[]) {
     this.workspace = workspace;
     this.site = site;
-    this.#shared = [...func.definition.variables];
+    this.#shared = [...shared];
     this.#names = new Set(namesOf(this.#shared));
     this.result = new Handle(func.definition, this.directives);
+  }
+
+  /** Whether `e` is a read of one of the added Funcs. */
+  isAdded(e: Expr): boolean {
+    return e.kind === "call" && this.#added.has(e.callee.name);
   }
 
   /** A name for a Var or loop that no other has. */
@@ -118,6 +124,7 @@ export class Additions {
     const workspace = this.workspace;
     const name = workspace.freshName(`${this.result.name}.${suffix}`);
     workspace.admit(name, this.site);
+    this.#added.add(name);
     const others = this.#shared.filter((each) => body.freeVariables.has(each) && !leading.includes(each));
     const definition = pureDefinition(name, [...leading, ...others], body);
     const hasLoops = isStored || workspace.isDirected(name);

@@ -15,6 +15,7 @@ import { withZeroPoints } from "./zero-points.ts";
 const mostPlanes = 8;
 /** The count of this many bytes still fits one. */
 const mostWords = 31;
+export const usualWords = 15;
 
 /** The number of bits set in some bytes. Full adders take three words of one weight to one, and one of twice that. */
 function countOf(words: readonly Expr[]): Expr {
@@ -47,7 +48,7 @@ function planesOf(r: Rewriting, side: "weights" | "activations", word: Variable)
 
 export const countBits: Form<"countBits"> = (r, { lanes = 32, tokens, ...options }) => {
   const tiles = rowTiles(r, lanes, tokens);
-  const words = r.atMost("words", options.words ?? Math.min(15, r.mostPieces(8)), mostWords);
+  const words = r.atMost("words", options.words ?? Math.min(usualWords, r.mostPieces(8)), mostWords);
   const word = r.variable("word");
   const [weightPlane, weightBits] = planesOf(r, "weights", word);
   const [tokenPlane, tokenBits] = planesOf(r, "activations", word);

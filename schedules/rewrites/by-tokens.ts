@@ -64,7 +64,7 @@ function tablesOf(r: Rewriting, groups: Groups, lane: Variable, entryBits: numbe
 
 /** Tiles the result, and copies each tile of partial results into it along its innermost dimension. */
 function scheduleResult(r: Rewriting, row: Variable, rows: number, tokens: Tile): void {
-  const { variables, weights } = r.sum;
+  const [{ variables }, { weights }] = [r.result, r.sum];
   const rowsWithin = r.splitResult(row, rows);
   const tokensWithin = r.splitResult(tokens.variable, tokens.size);
   const outside = [...weights.own, ...variables.filter((variable) => !weights.own.includes(variable))];
@@ -104,7 +104,9 @@ export const lookUpByTokens: Form<"lookUpByTokens"> = (r, options) => {
     .reorder(tokens.inner, position, within, ...planes, step, row)
     .vectorize(tokens.inner)
     .unroll(position);
-  r.accumulateNarrowly(parts.computeAt(r.result, row), term, position, step, run);
+  r.accumulateNarrowly(parts, term, position, step, run);
+  const core = { func: parts, inner: [] };
+  r.nesting = { core, lanes: tokens.inner, copies: [], serial: [row], tile: row, tokenLoop: row };
   for (const func of funcs) func.computeAt(parts, step);
   scheduleResult(r, row, rows, tokens);
 

@@ -25,7 +25,12 @@ export interface Contraction {
   readonly weights: Operand;
   readonly activations: Operand;
   /** Present if the Inputs' own extents say how many rows there are, so that `bind` can repack them all. */
-  readonly rows?: { readonly count: Expr; readonly reads: readonly Call[] };
+  readonly rows?: Rows;
+}
+
+export interface Rows {
+  readonly count: Expr;
+  readonly reads: readonly Call[];
 }
 
 /** Why a sum cannot be rewritten. */
@@ -39,9 +44,13 @@ export interface Obstacle {
 export interface Surroundings {
   readonly inline: Inliner;
   readonly readsWeights: (e: Expr) => boolean;
+  /** The Inputs that an expression reads, directly or not. */
+  readonly sourcesOf: (e: Expr) => string[];
 }
 
 const isFixedForRun = (e: Expr): boolean => e.freeVariables.size === 0 && !e.readsData;
+
+export const hasFixedBounds = ({ args }: Reduce): boolean => args.slice(1).every(isFixedForRun);
 
 /** One variable at a time, since a reduction inside may bind one of them and use another. */
 export const substituteEach = (e: Expr, values: readonly (readonly [Variable, Expr])[]): Expr =>
@@ -69,7 +78,7 @@ function withoutShift(side: Expr, k: Variable, type: Type, inline: Inliner): Pic
   return { value: totalOf(addends.filter((e) => !isShift(e))), shift: totalOf(addends.filter(isShift)) };
 }
 
-function rowsOf({ value, own: [row] }: Operand, inline: Inliner): Contraction["rows"] {
+export function rowsOf(value: Expr, row: Variable | undefined, inline: Inliner): Rows | undefined {
   const reads = row && readsAlong(value, row, inline);
   if (!reads) return undefined;
   const extents = reads.flatMap(({ callee, args }) =>
@@ -127,5 +136,14 @@ export function contractionOf(
     const why = `The ${wide === weights ? "weights" : "activations"} lie in ${rangeText(wide.range)}, which passes 32 bits.`;
     return { code: "operand-too-wide", why, repair: removal };
   }
-  return { type, variables, k, terms, scale, weights, activations, rows: rowsOf(weights, around.inline) };
+  return {
+    type,
+    variables,
+    k,
+    terms,
+    scale,
+    weights,
+    activations,
+    rows: rowsOf(weights.value, weights.own[0], around.inline),
+  };
 }

@@ -1,26 +1,30 @@
 /** Lists the rewritten forms of a Func, each as all the directives that the Func and its sum then need. */
+
+import { domainsOf } from "../../ir/build.ts";
 import type { Expr, FuncDef, Reduce, Variable } from "../../ir/expr.ts";
 import { roundUp } from "../../ir/numbers.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Directive } from "../../ir/schedule.ts";
 import { nodesOf } from "../../ir/traverse.ts";
-import type { DraftStage } from "../draft.ts";
-import { closureOf } from "../graph.ts";
+import type { DraftFunc, DraftStage } from "../draft.ts";
+import { expressionsOfStage } from "../stages.ts";
 import { callText } from "../stored/text.ts";
 import { survey } from "../survey.ts";
 import { unusedName, Workspace } from "../workspace.ts";
-import { type Contraction, contractionOf } from "./contraction.ts";
-import { type Rewrite, rewritesFor } from "./options.ts";
-import { surroundingsOf } from "./rewrite.ts";
+import { type Contraction, contractionOf, hasFixedBounds, type Surroundings } from "./contraction.ts";
+import { layerOf, withSumsInlined } from "./layer.ts";
+import { type Rewrite, rewritesFor, type Vectors } from "./options.ts";
+import { isNamedBy, surroundingsOf } from "./rewrite.ts";
 import { closed, innermostSums, sumOfLoops } from "./sums.ts";
 
-export interface Situation {
+export interface Situation extends Vectors {
   /** The Inputs that will be bound. Only their repacking is free. */
   readonly constant: ReadonlySet<string>;
-  readonly vectorBytes: number;
   readonly threads: number;
   /** The Func's extents in a typical run. Every form is right at all others too. */
   readonly extents: readonly number[];
+  /** The value, in that run, of an expression of constants, Params and Input extents. */
+  readonly sizeOf: (e: Expr) => number;
 }
 
 export interface RewrittenForm {
@@ -32,6 +36,8 @@ export interface RewrittenForm {
   readonly directives: readonly Directive[];
   /** The added Funcs that take most of its time. */
   readonly funcs: readonly string[];
+  /** The Funcs that must be inlined, since it rewrites their sums. */
+  readonly absorbs?: readonly string[];
 }
 
 interface Found {
@@ -40,28 +46,77 @@ interface Found {
   readonly sum: Reduce;
   readonly weights: string;
   readonly contraction: Contraction;
+  readonly loop: string;
+  /** Present if the rewrite is fused: the inlined Funcs in which it finds its reductions. */
+  readonly absorbs?: readonly string[];
 }
+
+/** A sum over several RDoms is cut after the first that give it this many terms. */
+const fewestTerms = 16;
 
 /** Rows that share one building of the tables. */
 const usualRows = 4096;
 
-function sourcesOf(workspace: Workspace, e: Expr): string[] {
-  const callees = nodesOf([e]).flatMap((node) => (node.kind === "call" ? [node.callee.name] : []));
-  return closureOf(workspace, callees).filter((name) => !workspace.funcs.has(name));
+const isBoundAlongRows = (
+  { weights }: Contraction,
+  func: FuncDef,
+  around: Surroundings,
+  { constant }: Situation,
+): boolean =>
+  func.variables.includes(weights.own[0]) && around.sourcesOf(weights.value).every((name) => constant.has(name));
+
+/** Whether `func` alone reads the Funcs, each value once, so that inlining them repeats no work. */
+function mayAbsorb(workspace: Workspace, func: FuncDef, names: ReadonlySet<string>): boolean {
+  const isPlain = ({ args }: Expr): boolean =>
+    args.every((arg) => arg.kind === "variable" || [...arg.freeVariables].every(({ role }) => role === "reduction"));
+  return [...workspace.funcs.values()].every(({ name, stages }) =>
+    nodesOf(stages.flatMap(expressionsOfStage)).every(
+      (e) => e.kind !== "call" || !names.has(e.callee.name) || ((name === func.name || names.has(name)) && isPlain(e)),
+    ),
+  );
+}
+
+function loopFor(sum: Reduce, { sizeOf }: Situation): string {
+  const sizes = domainsOf(sum).map(({ extent }) => sizeOf(extent));
+  const enough = sum.variables.find((_, i) => sizes.slice(0, i + 1).reduce((x, y) => x * y) >= fewestTerms);
+  return (enough ?? sum.variables[sum.variables.length - 1]).name;
+}
+
+/** The first sum of bound weights that can be rewritten together with the rest of the Func. */
+function findLayer(workspace: Workspace, func: FuncDef, situation: Situation): Found | undefined {
+  const draft = workspace.funcs.get(func.name) as DraftFunc;
+  const [stage] = draft.stages;
+  for (const weights of [...situation.constant]) {
+    const around = surroundingsOf(workspace, weights);
+    if (!around.readsWeights(func.body)) continue;
+    const [value, absorbs] = withSumsInlined(workspace, func.body, around);
+    if (!mayAbsorb(workspace, func, absorbs)) continue;
+    for (const sum of innermostSums(value, (each) => around.readsWeights(each))) {
+      if (!hasFixedBounds(sum)) continue;
+      const loop = loopFor(sum, situation);
+      const layer = layerOf(draft, value, innermostSums(value, isNamedBy(loop, around)), loop, around);
+      if ("why" in layer || !isBoundAlongRows(layer.contraction, func, around, situation)) continue;
+      const { contraction, body } = layer;
+      const isWhole = body === layer.sum && absorbs.size === 0;
+      return { position: 0, stage, sum, weights, contraction, loop, ...(!isWhole && { absorbs: [...absorbs] }) };
+    }
+  }
+  return undefined;
 }
 
 /** The first sum of the Func that multiplies bound weights, along rows that are one of the Func's Vars. */
-function findSum(workspace: Workspace, func: FuncDef, constant: ReadonlySet<string>): Found | undefined {
+function findSum(workspace: Workspace, func: FuncDef, situation: Situation): Found | undefined {
   for (const [position, stage] of (workspace.funcs.get(func.name)?.stages ?? []).entries()) {
     if (stage.at.some((index, d) => index !== func.variables[d])) continue;
     const sums = [...innermostSums(stage.value, () => true), sumOfLoops(stage) ?? []].flat();
     for (const sum of sums) {
       const { variables, body } = closed(sum, func.variables);
-      for (const weights of sourcesOf(workspace, sum).filter((name) => constant.has(name))) {
-        const contraction = contractionOf(body, variables, surroundingsOf(workspace, weights));
-        if ("why" in contraction || !func.variables.includes(contraction.weights.own[0])) continue;
-        const isBound = sourcesOf(workspace, contraction.weights.value).every((name) => constant.has(name));
-        if (isBound) return { position, stage, sum, weights, contraction };
+      for (const weights of situation.constant) {
+        const around = surroundingsOf(workspace, weights);
+        if (!around.readsWeights(sum)) continue;
+        const contraction = contractionOf(body, variables, around);
+        if ("why" in contraction || !isBoundAlongRows(contraction, func, around, situation)) continue;
+        return { position, stage, sum, weights, contraction, loop: sum.variables[0].name };
       }
     }
   }
@@ -82,7 +137,7 @@ function piecesOf(func: FuncDef, { contraction }: Found, rewrite: Rewrite, { ext
   const token = func.variables.find((variable) => variable === contraction.activations.own[0]);
   const extentOf = (variable?: Variable): number => (variable ? extents[func.variables.indexOf(variable)] : 1);
   const byTokens = rewrite.kind === "lookUpByTokens";
-  const tokens = (byTokens ? rewrite.lanes : rewrite.tokens) ?? 1;
+  const tokens = (byTokens ? rewrite.lanes : "unpack" in rewrite ? rewrite.unpack : rewrite.tokens) ?? 1;
   const tiles = Math.ceil(extentOf(token) / tokens);
   const sharesRows = threads > 1 && tiles % threads !== 0 && tiles < 4 * threads;
   const count = Math.max(Math.round(extentOf(row) / usualRows), 1);
@@ -95,7 +150,7 @@ function piecesOf(func: FuncDef, { contraction }: Found, rewrite: Rewrite, { ext
 /** Tasks of this many tiles of rows cost little to share out, and balance well. */
 const tilesInTask = 8;
 
-/** For a Func that is nothing but its sum, whose loops the rewrite has scheduled. */
+/** For a Func whose loops the rewrite has scheduled. */
 function amongThreads(target: string, rewrite: Rewrite, { row, token, sharesRows }: Pieces): Directive[] {
   if (token && !sharesRows) return [{ kind: "parallel", target, loop: token.name }];
   if (rewrite.kind === "lookUpByTokens") return [{ kind: "parallel", target, loop: row.name }];
@@ -106,7 +161,7 @@ function amongThreads(target: string, rewrite: Rewrite, { row, token, sharesRows
   ];
 }
 
-/** For a Func that does more with its sum: it goes piece by piece, and the sum is computed for each. */
+/** For a Func that cannot be fused with its sum: it goes piece by piece, and the sum is computed for each. */
 function aroundSum(func: FuncDef, found: Found, holder: string, pieces: Pieces, situation: Situation): Directive[] {
   const { stage, position, sum } = found;
   const { row, token } = pieces;
@@ -135,27 +190,29 @@ function aroundSum(func: FuncDef, found: Found, holder: string, pieces: Pieces, 
 /** The forms of `func` that are worth pricing, if it has a sum of bound weights times activations. */
 export function rewrittenForms(pipeline: Pipeline, func: FuncDef, situation: Situation): RewrittenForm[] {
   const workspace = new Workspace(pipeline, survey([]));
-  const found = findSum(workspace, func, situation.constant);
+  const found = findLayer(workspace, func, situation) ?? findSum(workspace, func, situation);
   if (!found) return [];
-  const { position, stage, sum, weights, contraction } = found;
+  const { position, stage, sum, weights, contraction, loop, absorbs } = found;
   const target = func.name;
-  const isWhole = func.updates.length === 0 && sum === sumOfLoops(stage);
+  const isWhole = absorbs !== undefined || (func.updates.length === 0 && sum === sumOfLoops(stage));
   const holder = isWhole ? target : workspace.freshName(`${target}.sum`);
-  const funcs = [`${holder}.parts`, `${holder}.table`];
+  const funcs = ["parts", "table", "total", "subtotal", "chunks", "panel"].map((suffix) => `${holder}.${suffix}`);
   const tokens = situation.extents[func.variables.indexOf(contraction.activations.own[0])] ?? 1;
-  return rewritesFor(contraction, { vectorBytes: situation.vectorBytes, tokens }).map((rewrite) => {
+  const sizes = { ...situation, tokens, terms: situation.sizeOf(contraction.terms) };
+  return rewritesFor(contraction, sizes).map((rewrite) => {
     const pieces = piecesOf(func, found, rewrite, situation);
     const directive = {
       ...rewrite,
       target,
       ...(position > 0 && { update: position - 1 }),
-      loop: sum.variables[0].name,
+      loop,
       weights,
+      ...(absorbs && { fused: true }),
       ...(rewrite.kind === "lookUpByTokens" && { rows: pieces.rows }),
     };
     const threaded = situation.threads > 1 ? amongThreads(target, rewrite, pieces) : [];
     const loops = isWhole ? threaded : aroundSum(func, found, holder, pieces, situation);
     const kind = "bytes" in rewrite ? `${rewrite.kind} of bytes` : rewrite.kind;
-    return { label: callText(directive), kind, directives: [directive, ...loops], funcs };
+    return { label: callText(directive), kind, directives: [directive, ...loops], funcs, absorbs };
   });
 }

@@ -1,20 +1,30 @@
 /** Which rewrites, with which options, are worth pricing for a sum. They follow from its levels and its sizes. */
+
 import type { DirectiveArguments } from "../../ir/schedule.ts";
 import { nibble } from "./across-rows.ts";
 import { bitsFor, largestGroup } from "./arithmetic.ts";
+import { usualWords } from "./bit-counts.ts";
 import { entryBitsFor } from "./by-tokens.ts";
 import type { Contraction } from "./contraction.ts";
-import { wordsFor } from "./multiply-by-rows.ts";
+import { type Factors, factorsFor, type Multiplying } from "./factors.ts";
 import { isUniform } from "./operand.ts";
 import { fieldsOf } from "./packed-multiplies.ts";
 import type { RewriteKind } from "./rewrite.ts";
+import { longestChunk } from "./trios.ts";
 
 export type Rewrite = {
-  [Kind in RewriteKind]: { readonly kind: Kind } & Omit<DirectiveArguments[Kind], "loop" | "weights">;
+  [Kind in RewriteKind]: { readonly kind: Kind } & Omit<DirectiveArguments[Kind], "loop" | "weights" | "fused">;
 }[RewriteKind];
 
-export interface Sizes {
+export interface Vectors {
   readonly vectorBytes: number;
+  readonly vectorRegisters: number;
+  /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
+  readonly byteDotLimit: number;
+}
+
+export interface Sizes extends Vectors {
+  readonly terms: number;
   /** 1 if the sum has no tokens. */
   readonly tokens: number;
 }
@@ -23,6 +33,14 @@ export interface Sizes {
 const mostPlanePairs = 8;
 /** The most entries that a byte of weights selects from. */
 const byteEntries = 256;
+
+/** Tokens that share one unpacking of a block. Their totals and activations stay in cache. */
+const tokensInPass = 72;
+/** Over fewer terms than this, parting a trio's sums costs more than its third product. */
+const shortestChunk = 32;
+
+/** With more levels than this, a lookup covers too few weights to beat a multiplication by much. */
+const fewLevels = 4;
 
 interface Tiling {
   readonly lanes: number;
@@ -66,10 +84,13 @@ function onCodes(sum: Contraction, sizes: Sizes): Rewrite[] {
   const [weightPlanes, activationPlanes] = [sum.weights, sum.activations].map(({ line }) => bitsFor(line.levels - 1));
   const pairs = sum.weights.coding.levels * sum.activations.coding.levels;
   const packings = [4, 3, 2].filter((depth) => fieldsOf(sum, depth, false).capacity >= 2).slice(0, 2);
+  const bytes = Math.max(Math.ceil(sizes.terms / 8), 1);
+  // Equal steps, so that a short sum is padded little.
+  const words = bytes > 8 * usualWords ? usualWords : Math.ceil(bytes / Math.ceil(bytes / (usualWords + 1)));
   const wide = packings.length === 0 && fieldsOf(sum, 2, true).capacity >= 2;
   return [
     ...tilesFor(sizes, 1).flatMap((tile): Rewrite[] => [
-      ...(weightPlanes * activationPlanes <= mostPlanePairs ? [{ kind: "countBits", ...tile } as const] : []),
+      ...(weightPlanes * activationPlanes <= mostPlanePairs ? [{ kind: "countBits", ...tile, words } as const] : []),
       ...(pairs <= nibble ? [{ kind: "lookUpProducts", group: largestGroup(pairs, nibble), ...tile } as const] : []),
     ]),
     ...tilesFor(sizes, 2).flatMap((tile): Rewrite[] => [
@@ -79,14 +100,42 @@ function onCodes(sum: Contraction, sizes: Sizes): Rewrite[] {
   ];
 }
 
+/** The ways to hold the weights, the smallest first. */
+function holdings({ weights }: Contraction): Multiplying[] {
+  const isCodebook = !isUniform(weights) && weights.coding.levels <= nibble;
+  const bits = bitsFor(weights.line.levels - 1);
+  return [...(isCodebook ? [{ decode: true }] : []), ...(bits < 8 && 8 % bits !== 0 ? [{ tight: true }] : []), {}];
+}
+
 function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
-  const tile = (registers: number, tokens: number): Tiling => ({ lanes: (registers * sizes.vectorBytes) / 4, tokens });
-  const tiles = sizes.tokens >= 3 ? [tile(2, 4), tile(3, 3)] : [tile(4, sizes.tokens), tile(2, sizes.tokens)];
-  const kind = "multiplyByRows";
-  return [
-    ...(wordsFor(sum, true) ? tiles.map((each): Rewrite => ({ kind, bytes: true, ...each })) : []),
-    ...(wordsFor(sum, false) ? tiles.map((each): Rewrite => ({ kind, ...each })) : []),
-  ];
+  const { tokens, terms, vectorBytes, vectorRegisters, byteDotLimit } = sizes;
+  const tile = (registers: number, tokens: number): Tiling => ({ lanes: (registers * vectorBytes) / 4, tokens });
+  const usable = (options: Multiplying): Factors | undefined => {
+    const factors = factorsFor(sum, options);
+    return "why" in factors ? undefined : factors;
+  };
+  const unpack = tokensInPass;
+  const inBytes = (holding: Multiplying): Multiplying[] | undefined => {
+    const factors = usable({ ...holding, bytes: true });
+    if (!factors || factors.range.max > byteDotLimit) return undefined;
+    const [large, small] = vectorRegisters >= 32 ? [tile(4, 4), tile(2, 4)] : [tile(2, 4), tile(3, 3)];
+    const unpacked = tokens >= 8 && factors.bits < 8 ? [{ ...large, unpack }] : [];
+    const tiles = tokens >= 3 ? [large, small, ...unpacked] : [tile(4, tokens), tile(2, tokens)];
+    return tiles.map((each) => ({ bytes: true, ...holding, ...each }));
+  };
+  const inWords = (holding: Multiplying): Multiplying[] => {
+    if (!usable(holding)) return [];
+    const trio = { ...holding, ...tile(4, 3), trios: true, unpack };
+    const factors = usable(trio);
+    const trios = factors && tokens >= 3 && Math.min(longestChunk(factors), terms) >= shortestChunk ? [trio] : [];
+    const unpacked = tokens >= 8 ? [{ ...tile(4, 2), unpack }] : [];
+    const tiles = tokens >= 3 ? [...unpacked, tile(2, 4), tile(3, 3)] : [tile(4, tokens), tile(2, tokens)];
+    return [...trios, ...tiles.map((each) => ({ ...holding, ...each }))];
+  };
+  const ways = holdings(sum).map((holding) => inBytes(holding) ?? inWords(holding));
+  // Each way's best tile comes before any way's second best.
+  const ranked = ways.flatMap((way) => way.map((options, rank) => ({ options, rank }))).sort((x, y) => x.rank - y.rank);
+  return ranked.map(({ options }) => ({ kind: "multiplyByRows", ...options }));
 }
 
 /** Those likeliest to win come first. */
@@ -94,5 +143,6 @@ export function rewritesFor(sum: Contraction, sizes: Sizes): Rewrite[] {
   if ([sum.weights, sum.activations].some(({ coding }) => coding.levels < 2)) return [];
   const [tables, products] = [[...byTokens(sum, sizes), ...byRows(sum, sizes)], multiplying(sum, sizes)];
   // The wider the vectors, the fewer of them share a table, and the more its building weighs.
-  return (sizes.vectorBytes > nibble ? [products, tables] : [tables, products]).flat().concat(onCodes(sum, sizes));
+  const multiplyFirst = sizes.vectorBytes > nibble || sum.weights.coding.levels > fewLevels;
+  return (multiplyFirst ? [products, tables] : [tables, products]).flat().concat(onCodes(sum, sizes));
 }

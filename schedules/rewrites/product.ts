@@ -4,9 +4,10 @@ import { cannotWrap, rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Call, Expr, Variable } from "../../ir/expr.ts";
 import { canonical } from "../../ir/simplify/canonical.ts";
+import { simplify } from "../../ir/simplify/simplify.ts";
 import { withRemainder } from "../../ir/simplify/spellings/remainders.ts";
 import { wraps } from "../../ir/simplify/spellings/shapes.ts";
-import { nodesOf, postOrder, replacer, rewriter, substituter, usesAny } from "../../ir/traverse.ts";
+import { nodesOf, postOrder, replacer, rewriter, substitute, substituter, usesAny } from "../../ir/traverse.ts";
 import { bitsOf, isFloat, isInteger, type Type } from "../../ir/types.ts";
 
 /** The body that stands for a call, or undefined if the callee must be read as it is. */
@@ -89,7 +90,7 @@ function bottlenecks(root: Expr, varying: ReadonlySet<Variable>): Expr[] {
   return found;
 }
 
-/** Whether an expression's range follows from the data's types alone, so that every value in it may be decoded. */
+/** Whether an expression's range follows from the data's types alone. */
 function dependsOnlyOnData(e: Expr): boolean {
   let onlyData = true;
   postOrder(
@@ -100,6 +101,14 @@ function dependsOnlyOnData(e: Expr): boolean {
   return onlyData;
 }
 
+/** Whether every value in an expression's range may be decoded, since one term of the sum could already have it. */
+function isFullyReached(e: Expr, [k]: ReadonlySet<Variable>): boolean {
+  if (dependsOnlyOnData(e)) return true;
+  const first = simplify(substitute(e, k, b.constant("i32", 0)));
+  const [all, own] = [e, first].map(rangeOf);
+  return dependsOnlyOnData(first) && all.min === own.min && all.max === own.max;
+}
+
 /** The coding of `value` with the fewest levels: `2 * bit - 1` has two, and a codebook as many as its index. */
 export function codingOf(value: Expr, varying: ReadonlySet<Variable>, inline: Inliner, depth = 0): Coding | undefined {
   let best: Coding | undefined;
@@ -107,7 +116,7 @@ export function codingOf(value: Expr, varying: ReadonlySet<Variable>, inline: In
   let isTest = false;
   for (const node of bottlenecks(value, varying)) {
     const body = node.kind === "call" && depth < deepestCall ? inline(node) : undefined;
-    const isCode = !isFloat(node.type) && (node === value && depth === 0 ? true : dependsOnlyOnData(node));
+    const isCode = !isFloat(node.type) && (node === value && depth === 0 ? true : isFullyReached(node, varying));
     for (const inner of [isCode && directCoding(node), body && codingOf(body, varying, inline, depth + 1)]) {
       if (!inner || (best && best.levels + Number(isTest) <= inner.levels)) continue;
       isTest = node.type === "bool";

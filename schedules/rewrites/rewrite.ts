@@ -1,4 +1,5 @@
 /** Finds the sums that a rewrite names, and gives each a Func that a form then fills. */
+
 import * as b from "../../ir/build.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { Expr, Reduce } from "../../ir/expr.ts";
@@ -6,15 +7,18 @@ import { limits } from "../../ir/limits.ts";
 import type { Directive } from "../../ir/schedule.ts";
 import { nodesOf, replacer } from "../../ir/traverse.ts";
 import type { DraftFunc, NestContext } from "../draft.ts";
-import { dependsOn } from "../graph.ts";
+import { calleesOf, closureOf, dependsOn } from "../graph.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import { withDefaultLoops } from "../stages.ts";
 import { listed } from "../stored/text.ts";
 import { labelOf, pureDefinition, type Workspace } from "../workspace.ts";
-import { contractionOf, type Surroundings } from "./contraction.ts";
+import { type Contraction, contractionOf, type Obstacle, type Surroundings } from "./contraction.ts";
+import { fused } from "./fusing.ts";
+import { type Layer, layerOf, withSumsInlined } from "./layer.ts";
+import type { Nesting } from "./nesting.ts";
 import { inlinerOf } from "./product.ts";
 import { Rewriting } from "./rewriting.ts";
-import { closed, innermostSums, isSum, sumOfLoops } from "./sums.ts";
+import { closed, innermostSums, isSum, sumOfLoops, valueOfLoops } from "./sums.ts";
 import { withScaleAndShifts } from "./zero-points.ts";
 
 export type RewriteKind =
@@ -33,8 +37,17 @@ export function surroundingsOf(workspace: Workspace, weights: string): Surroundi
       return func?.defaultPlace === "inline" ? func.definition.body : undefined;
     }),
     readsWeights: (value) => dependsOn(workspace, [{ over: [], at: [], value }], weights),
+    sourcesOf: (value) =>
+      closureOf(workspace, calleesOf([{ over: [], at: [], value }])).filter((name) => !workspace.funcs.has(name)),
   };
 }
+
+export const isNamedBy =
+  (loop: string, around: Surroundings) =>
+  (sum: Reduce): boolean =>
+    sum.variables.some(({ name }) => name === loop) &&
+    around.readsWeights(sum.args[0]) &&
+    !nodesOf([sum]).some((e) => e.kind === "self");
 
 function refuseScheduledLoops({ func, stage, site }: NestContext): void {
   const { roots, loops, steps, prefetches, accumulators, specializations } = stage.nest;
@@ -99,25 +112,42 @@ export function rewriteSums<Kind extends RewriteKind>(
   const { site } = context;
   const { loop, weights } = directive as Directive<RewriteKind>;
   const around = surroundingsOf(workspace, weights);
-  const accepts = (sum: Reduce): boolean =>
-    sum.variables.some(({ name }) => name === loop) &&
-    around.readsWeights(sum.args[0]) &&
-    !nodesOf([sum]).some((e) => e.kind === "self");
-  const funcs = isolated(workspace, context, accepts);
-  if (funcs.length === 0) throw noSuchSum(context, directive as Directive<RewriteKind>);
-  return funcs.flatMap((func) => {
-    const { variables, type } = func.definition;
-    const sum = contractionOf(sumOfLoops(func.stages[0]) as Reduce, variables, around);
-    if ("why" in sum) throw refusal(site, sum.code, sum.why, sum.repair);
-    if (variables.length + addedRank > limits.rank) {
+  const accepts = isNamedBy(loop, around);
+  const isObstacle = (found: object): found is Obstacle => "why" in found;
+  const unlessRefused = <T extends object>(found: T | Obstacle): T => {
+    if (isObstacle(found)) throw refusal(site, found.code, found.why, found.repair);
+    return found;
+  };
+  const rewrite = (func: DraftFunc, sum: Contraction, layer?: Layer): Directive[] => {
+    if (sum.variables.length + addedRank > limits.rank) {
       const why = `The partial results could have a rank above ${limits.rank}.`;
       throw refusal(site, "too-many-dimensions", why, removal);
     }
-    const rewriting = new Rewriting(workspace, func, site, sum);
-    const value = b.cast(type, withScaleAndShifts(rewriting, form(rewriting, directive)));
-    func.stages = [
-      { ...withDefaultLoops({ over: [], at: variables, value }, variables), standsFor: rewriting.standsFor() },
-    ];
-    return rewriting.directives;
+    const r = new Rewriting(workspace, func, site, sum, layer);
+    const formed = b.cast(sum.type, withScaleAndShifts(r, form(r, directive)));
+    const { value, outermost, standsFor } = layer
+      ? fused(r, layer, around, formed)
+      : { value: formed, outermost: (r.nesting as Nesting).core, standsFor: r.standsFor() };
+    r.finish(outermost);
+    const { variables } = func.definition;
+    func.stages = [{ ...withDefaultLoops({ over: [], at: variables, value }, variables), standsFor }];
+    return r.directives;
+  };
+
+  if ((directive as Directive<RewriteKind>).fused) {
+    const { func, stage } = context;
+    const written = valueOfLoops(stage);
+    const [value] = withSumsInlined(workspace, written, around);
+    const named = innermostSums(value, accepts);
+    if (named.length === 0) throw noSuchSum(context, directive as Directive<RewriteKind>);
+    refuseScheduledLoops(context);
+    const layer = unlessRefused(layerOf(func, value, named, loop, around));
+    return rewrite(func, layer.contraction, layer);
+  }
+  const funcs = isolated(workspace, context, accepts);
+  if (funcs.length === 0) throw noSuchSum(context, directive as Directive<RewriteKind>);
+  return funcs.flatMap((func) => {
+    const sum = sumOfLoops(func.stages[0]) as Reduce;
+    return rewrite(func, unlessRefused(contractionOf(sum, func.definition.variables, around)));
   });
 }

@@ -10,13 +10,15 @@ import type { Domain, Expr, Param, Variable } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
 import { consecutive } from "../../ir/lists.ts";
 import { substitute, substituter } from "../../ir/traverse.ts";
-import { bitsOf, type IntegerType } from "../../ir/types.ts";
+import { bitsOf, type IntegerType, isFloat } from "../../ir/types.ts";
 import type { DraftFunc } from "../draft.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import type { Workspace } from "../workspace.ts";
 import { Additions, type Handle, type Named } from "./additions.ts";
 import { capacityOf, narrowest, sumOf } from "./arithmetic.ts";
-import type { Contraction } from "./contraction.ts";
+import type { Contraction, Rows } from "./contraction.ts";
+import { type Layer, storageOrderOf } from "./layer.ts";
+import { type Nesting, type Summing, scheduleNest } from "./nesting.ts";
 import type { Operand } from "./operand.ts";
 import { workingType } from "./product.ts";
 
@@ -34,17 +36,32 @@ export interface Digit {
   readonly radix: number;
 }
 
+interface Ends {
+  readonly first: Param;
+  readonly last: Param;
+}
+
+/** The fewest lanes in which a total of activations is summed. */
+const totalLanes = 16;
+
 const piecesOf = (count: Expr, size: number): Expr => b.div(b.add(count, size - 1), size);
 
 export class Rewriting extends Additions {
   readonly sum: Contraction;
   readonly type: IntegerType;
+  /** Set by the form. */
+  nesting: Nesting | undefined;
+  /** Whether reductions around the sum are computed in the tiles too. The form then gives its value there. */
+  readonly staysInTiles: boolean;
   readonly #func: DraftFunc;
+  readonly #ends = new Map<Variable, Ends>();
+  readonly #prepared: Handle[] = [];
   readonly #totals = new Map<Expr, Handle>();
-  readonly #tiles: (Tile & { readonly first: Expr; readonly last: Expr })[] = [];
+  readonly #tiles: (Tile & { readonly first: Expr })[] = [];
 
-  constructor(workspace: Workspace, func: DraftFunc, site: Site, sum: Contraction) {
-    super(workspace, func, site);
+  constructor(workspace: Workspace, func: DraftFunc, site: Site, sum: Contraction, layer?: Layer) {
+    super(workspace, func, site, layer ? storageOrderOf(layer) : sum.variables);
+    this.staysInTiles = layer !== undefined && layer.levels.length > 0;
     this.sum = sum;
     this.type = workingType(sum.type);
     this.#func = func;
@@ -73,28 +90,97 @@ export class Rewriting extends Additions {
   /** Cuts an axis into tiles. */
   tile(side: "weights" | "activations", name: string, size: number): Tile {
     const variable = this.axis(side);
-    const count = side === "weights" ? this.sum.rows?.count : undefined;
-    const ends = count ? { first: b.constant("i32", 0), last: b.sub(count, 1) } : this.#endsOf(variable);
-    const tile = { variable, inner: this.sharedVariable(name), size, ...ends };
+    const first = side === "weights" && this.sum.rows ? b.constant("i32", 0) : this.#endsOf(variable).first;
+    const tile = { variable, inner: this.sharedVariable(name), size, first };
     this.#tiles.push(tile);
     return tile;
   }
 
   /** The first and last values of one of the result's Vars that a run needs. */
-  #endsOf(variable: Variable): { first: Param; last: Param } {
+  #endsOf(variable: Variable): Ends {
+    const known = this.#ends.get(variable);
+    if (known) return known;
     const [first, last] = ["first", "last"].map((end) =>
       b.param(this.workspace.freshName(`${this.result.name}.${variable.name}.${end}`), "i32"),
     );
     const d = this.sum.variables.indexOf(variable);
     this.#func.dimensions[d] = { ...this.#func.dimensions[d], ends: { first, last } };
+    this.#ends.set(variable, { first, last });
     return { first, last };
+  }
+
+  /** `e` at the present place in the tiles. Rows are padded with the last of `rows`, or else of those that a run needs. */
+  inTiles(e: Expr, rows?: Rows): Expr {
+    const positions = this.#tiles
+      .filter(({ variable }) => e.freeVariables.has(variable))
+      .map(({ variable, inner, size, first }): [Variable, Expr] => {
+        const isCounted = rows && variable === this.sum.weights.own[0];
+        const ends = isCounted ? { first, last: b.sub(rows.count, 1) } : this.#endsOf(variable);
+        return [variable, b.max(b.min(sumOf([first, b.mul(variable, size), inner]), ends.last), ends.first)];
+      });
+    return substituter(new Map(positions))(e);
+  }
+
+  /** Where the result's own Vars lie in the tiles. */
+  placesInTiles(): [Variable, Expr][] {
+    return this.#tiles.flatMap(({ variable, inner, size, first }): [Variable, Expr][] => [
+      [inner, b.mod(b.sub(variable, first), size)],
+      [variable, b.div(b.sub(variable, first), size)],
+    ]);
+  }
+
+  /** Adds a Func over whole tiles, with their places innermost. */
+  inLanes(suffix: string, body: Expr): Handle {
+    const tiles = this.#tiles.filter(({ inner }) => body.freeVariables.has(inner)).reverse();
+    const func = this.stored(
+      suffix,
+      tiles.map(({ inner }) => inner),
+      body,
+    );
+    for (const { inner, size } of tiles) func.fix(inner, size);
+    return func;
+  }
+
+  /** Adds a Func of the weights that the tiles read as they read the codes: rows innermost. */
+  packedBeside(suffix: string, body: Expr, rows: Rows | undefined): Handle {
+    const [row] = this.sum.weights.own;
+    const leading = [this.#tiles.find(({ variable }) => variable === row)?.inner ?? row];
+    return this.#once(
+      suffix,
+      leading.filter((each) => body.freeVariables.has(each)),
+      body,
+      rows,
+    );
+  }
+
+  /** Adds a Func of the activations in the tiles, which is computed once for all rows. */
+  prepared(suffix: string, body: Expr): Handle {
+    const func = this.inLanes(suffix, body);
+    this.#prepared.push(func);
+    const mayReorder = body.kind === "reduce" && ["add", "min", "max"].includes(body.op) && !isFloat(body.type);
+    return mayReorder ? this.#acrossTerms(func, b.domainsOf(body)[0]) : func;
+  }
+
+  #acrossTerms(func: Handle, { variable, extent }: Domain): Handle {
+    const lanes = Math.max(totalLanes, ...this.#tiles.map(({ size }) => size));
+    return func.vectorize(variable, Math.max(Math.min(lanes, Number(rangeOf(extent).max)), 1));
+  }
+
+  /** Places the partial results, the sums around them, and what `prepared` added. */
+  finish(outermost: Summing): void {
+    const nesting = this.nesting as Nesting;
+    scheduleNest(nesting, outermost, this.result);
+    for (const func of this.#prepared) func.computeAt(this.result, nesting.tokenLoop);
   }
 
   /** Adds a Func that is made of the weights once. If it can, it covers every row, so that `bind` computes it. */
   repacked(suffix: string, leading: readonly Variable[], body: Expr): Handle {
+    return this.#once(suffix, leading, body, this.sum.rows);
+  }
+
+  #once(suffix: string, leading: readonly Variable[], body: Expr, rows: Rows | undefined): Handle {
     const func = this.stored(suffix, leading, body).direct("precompute", {});
-    const { rows, weights } = this.sum;
-    const d = func.variables.indexOf(weights.own[0]);
+    const d = func.variables.indexOf(this.sum.weights.own[0]);
     if (!rows || d < 0) return func;
     const { size = 1 } = this.#tiles.find(({ inner }) => leading.includes(inner)) ?? {};
     const bound = { min: b.constant("i32", 0), extent: piecesOf(rows.count, size), isImplied: true } as const;
@@ -117,13 +203,8 @@ export class Rewriting extends Additions {
   /** Makes a Func of an `i32` that one side determines, and gives a reader of its term `k` in the present tile. */
   reader(suffix: string, value: Expr): (k: Expr) => Expr {
     const func = this.inlined(suffix, [this.sum.k], narrowest(value));
-    return (k) => {
-      const positions = this.#tiles.map(({ variable, inner, size, first, last }): [Variable, Expr] => [
-        variable,
-        b.max(b.min(sumOf([first, b.mul(variable, size), inner]), last), first),
-      ]);
-      return b.cast("i32", substituter(new Map(positions))(func.at([this.sum.k, k])));
-    };
+    const inTiles = this.inTiles(func.at(), this.sum.rows);
+    return (k) => b.cast("i32", substitute(inTiles, this.sum.k, k));
   }
 
   /** As `reader`, but 0 past the last term. */
@@ -181,17 +262,20 @@ export class Rewriting extends Additions {
     const over = this.domain("term", this.sum.terms);
     const term = substitute(b.cast(this.type, value), this.sum.k, over.variable);
     const total = b.reduce("add", [over], term);
+    if (!this.staysInTiles) {
+      return isWeights
+        ? this.repacked("weightTotals", [], total)
+        : this.#acrossTerms(this.stored("activationTotals", [], total), over);
+    }
+    const { rows } = this.sum;
     return isWeights
-      ? this.repacked("weightTotals", [], total)
-      : this.stored("activationTotals", [], total).vectorize(over.variable, 16);
+      ? this.packedBeside("weightTotals", this.inTiles(total, rows), rows)
+      : this.prepared("activationTotals", this.inTiles(total));
   }
 
-  /** The partial results at the result's own Vars, each times what its digits count. */
+  /** The partial results where the form's value is wanted, each times what its digits count. */
   joined(parts: Handle, digits: readonly Digit[]): Expr {
-    const places = this.#tiles.flatMap(({ variable, inner, size, first }): [Variable, Expr][] => [
-      [inner, b.mod(b.sub(variable, first), size)],
-      [variable, b.div(b.sub(variable, first), size)],
-    ]);
+    const places = this.staysInTiles ? [] : this.placesInTiles();
     const join = ([digit, ...rest]: readonly Digit[], chosen: readonly [Variable, number][]): Expr => {
       if (!digit) return parts.at(...places, ...chosen);
       const partOf = (i: number): Expr => join(rest, [...chosen, [digit.variable, i]]);

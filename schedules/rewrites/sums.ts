@@ -14,13 +14,19 @@ export function sumOfLoops({ over, at, value, combine }: StageBody): Reduce | un
   return combine === "add" && over.length > 0 && !scatters ? (b.reduce("add", over, value) as Reduce) : undefined;
 }
 
+/** A stage's value, as a reduction if its own loops make one. */
+export function valueOfLoops({ over, value, combine }: StageBody): Expr {
+  const isReduction = over.length > 0 && (combine === "add" || combine === "min" || combine === "max");
+  return isReduction ? b.reduce(combine, over, value) : value;
+}
+
 /** The sums in `value` that `accepts` takes, unless another such sum is inside. */
 export function innermostSums(value: Expr, accepts: (sum: Reduce) => boolean): Reduce[] {
   const sums = nodesOf([value]).filter(isSum).filter(accepts);
   return sums.filter((sum) => !nodesOf(sum.args).some((e) => sums.includes(e as Reduce)));
 }
 
-/** A sum as the body of a Func, and the arguments that give the sum again. Each outer RDom becomes a Var. */
+/** A reduction as the body of a Func, and the arguments that give it again. Each outer RDom becomes a Var. */
 export function closed(
   sum: Reduce,
   around: readonly Variable[],

@@ -173,6 +173,6 @@ export function design(structure: Structure, problem: Problem, choices: Choices)
   const designer = new Designer({ structure, target: problem.target, decider, style, roles, mayReorder });
   for (const node of structure.nodes) designer.add(node);
   const { copies, directives, waste, guests, readers } = designer;
-  const schedule = { ...emptySchedule, directives: [...copies, ...directives] };
+  const schedule = { ...emptySchedule, directives: structure.lifts.before([...copies, ...directives]) };
   return { choices, schedule, decisions: decider.made, waste, guests, readers, reordersFloats };
 }

@@ -12,16 +12,17 @@ export function plainSchedule(structure: Structure): Schedule {
     .filter((node) => node.kind === "func" && !node.output && structure.whole.has(node))
     .filter((node) => roles.of(node) === "stored" || roles.of(node) === "precomputed")
     .map(({ name }): Directive => ({ kind: "computeRoot", target: name }));
-  return { ...emptySchedule, directives };
+  return { ...emptySchedule, directives: structure.lifts.before(directives) };
 }
 
 /** Splits each float sum into a few partial ones, which shows how much its order matters on some data. */
-export function withSumsReordered({ nodes }: Structure, plain: Schedule): Schedule {
+export function withSumsReordered({ nodes, lifts }: Structure, plain: Schedule): Schedule {
   const splits = nodes.flatMap((node) =>
     node.stages.flatMap((stage): Directive[] => {
       const loop = stage.rounds ? stage.axes.find(({ free }) => !free)?.name : undefined;
       return loop ? [{ kind: "vectorize", ...selectionOf(node, stage), loop, width: 4 }] : [];
     }),
   );
-  return { ...plain, directives: [...plain.directives, ...splits] };
+  const placements = plain.directives.filter(({ kind }) => kind !== "lift");
+  return { ...plain, directives: lifts.before([...placements, ...splits]) };
 }

@@ -1,26 +1,44 @@
 /** Decides which Funcs take a rewritten form: whether to multiply, to look up or to use the matrix unit, and how. */
 
+import type { Expr } from "../../ir/expr.ts";
 import { matrixForms } from "../accelerator/matrix-forms.ts";
 import { type RewrittenForm, rewrittenForms } from "../rewrites/forms.ts";
 import { type Choices, type Decider, keyFor } from "./decisions.ts";
 import type { Problem } from "./problem.ts";
-import { lengthOf } from "./spans.ts";
+import { type Box, lengthOf, spanner } from "./spans.ts";
 import type { Node, Structure } from "./structure.ts";
 
 const asWritten = "as written";
 const known = new WeakMap<Structure, ReadonlyMap<Node, readonly RewrittenForm[]>>();
 
-function formsOf(structure: Structure, { target, matrixUnit }: Problem): ReadonlyMap<Node, readonly RewrittenForm[]> {
-  const { pipeline, whole, workload } = structure;
-  const { vectorBytes } = target.traits;
+function formsOf(
+  structure: Structure,
+  { pipeline, target, matrixUnit }: Problem,
+): ReadonlyMap<Node, readonly RewrittenForm[]> {
+  const { whole, workload, lifts } = structure;
+  const { traits, vectorRegisters, byteDotLimit } = target;
+  const { constant, threads } = workload;
+  const situation = {
+    ...{ constant, threads, vectorBytes: traits.vectorBytes, vectorRegisters, byteDotLimit },
+    sizeOf: (e: Expr): number => spanner(workload, [], new Map())(e).high,
+  };
+  const absorbed = new Set<string>();
+  const rewritesOf = ({ name }: Node, box: Box): RewrittenForm[] => {
+    const func = pipeline.funcs.find((each) => each.name === name);
+    if (!func || absorbed.has(name)) return [];
+    const forms = rewrittenForms(pipeline, func, { ...situation, extents: box.map(lengthOf) });
+    for (const each of forms[0]?.absorbs ?? []) absorbed.add(each);
+    // A rewrite finds its sum where it was written.
+    return forms.map(({ absorbs = [], ...form }) => ({
+      ...form,
+      absorbs: [...absorbs, ...[name, ...absorbs].flatMap((each) => lifts.from(each))],
+    }));
+  };
   const formsFor = (node: Node): RewrittenForm[] => {
-    const [func, box] = [pipeline.funcs.find(({ name }) => name === node.name), whole.get(node)];
-    if (!func || !box || node.constant || node.stages.every(({ domains }) => domains.length === 0)) return [];
-    const { constant, threads } = workload;
-    return [
-      ...(matrixUnit ? matrixForms(structure, node, target.traits) : []),
-      ...rewrittenForms(pipeline, func, { constant, threads, vectorBytes, extents: box.map(lengthOf) }),
-    ];
+    const box = whole.get(node);
+    const reduces = node.stages.some(({ domains }) => domains.length > 0);
+    if (!box || node.constant || (!reduces && lifts.from(node.name).length === 0)) return [];
+    return [...(matrixUnit && reduces ? matrixForms(structure, node, traits) : []), ...rewritesOf(node, box)];
   };
   const forms = known.get(structure) ?? new Map(structure.nodes.map((node) => [node, formsFor(node)]));
   known.set(structure, forms);

@@ -45,6 +45,8 @@ export class Roles {
   readonly evaluations = new Map<Stage, number>();
 
   readonly #forms: ReadonlyMap<Node, RewrittenForm>;
+  /** The Funcs that forms take into their own. */
+  readonly #absorbed: ReadonlySet<string>;
 
   constructor(
     structure: Structure,
@@ -53,6 +55,7 @@ export class Roles {
     forms: ReadonlyMap<Node, RewrittenForm> = new Map(),
   ) {
     this.#forms = forms;
+    this.#absorbed = new Set([...forms.values()].flatMap(({ absorbs = [] }) => absorbs));
     this.#demands = new Map(structure.nodes.map((node) => [node, { reads: 0, isTable: false }]));
     for (const node of structure.nodes) {
       const [box, demand] = [structure.whole.get(node), this.#demands.get(node) as Demand];
@@ -97,6 +100,7 @@ export class Roles {
 
   #fixedRole(node: Node, { reads }: Demand): Role | undefined {
     if (node.output || this.#forms.has(node)) return "stored";
+    if (this.#absorbed.has(node.name)) return "inline";
     // Storing what is only repacked would gain no run anything, and hold the weights twice.
     const isOnlyRepacked = this.#forms.size > 0 && node.constant && reads === 0;
     return isOnlyRepacked && node.stages.length === 1 && !reduces(node) ? "inline" : undefined;
@@ -117,7 +121,7 @@ export class Roles {
     const passesOn = this.of(node) === "inline" && this.isTable(node);
     for (const { callee, indices } of stage.reads) {
       // A rewrite reads its weights once, when it repacks them.
-      if (callee.constant && this.#forms.has(node)) continue;
+      if (callee.constant && (this.#forms.has(node) || this.#absorbed.has(node.name))) continue;
       const nested = new Set(indices.flatMap((index) => [...index.freeVariables]).filter((each) => !spans.has(each)));
       const demand = this.#demands.get(callee) as Demand;
       demand.reads += [...nested].reduce((product, variable) => product * lengthOf(spanOf(variable)), points);

@@ -1,4 +1,5 @@
 /** A pipeline as the search sees it: stages, their axes, and the regions that they read of each other. */
+
 import { fitsKey, isArgReduction } from "../../ir/argmin.ts";
 import { call, domainsOf, pureVariable } from "../../ir/build.ts";
 import type { Domain, Expr, FuncDef, InputDef, Variable } from "../../ir/expr.ts";
@@ -10,6 +11,7 @@ import type { DraftStage } from "../draft.ts";
 import { shapeOf, type Workload } from "../model/workload.ts";
 import { expressionsOfStage, stagesOf, withDefaultLoops } from "../stages.ts";
 import { pureDefinition, unusedName } from "../workspace.ts";
+import { Lifts } from "./lifts.ts";
 import { type Box, hullOf, nestedDomains, type Span, spanFrom, spanner } from "./spans.ts";
 
 /** One of a stage's loops before any directive. */
@@ -109,16 +111,19 @@ function stageOf(draft: DraftStage, position: number, nodeFor: (name: string) =>
 export class Structure {
   /** Consumers before their producers. */
   readonly nodes: readonly Node[];
+  /** With its nested reductions lifted. */
   readonly pipeline: Pipeline;
+  readonly lifts: Lifts;
   readonly workload: Workload;
   /** What one run needs of each. */
   readonly whole: Regions;
   readonly #known = new Map<Stage, Map<string, Regions>>();
 
   constructor(pipeline: Pipeline, workload: Workload) {
-    this.pipeline = pipeline;
+    this.lifts = new Lifts(pipeline);
+    this.pipeline = this.lifts.pipeline;
     this.workload = workload;
-    this.nodes = nodesFor(pipeline, workload).reverse();
+    this.nodes = nodesFor(this.pipeline, workload).reverse();
     const wanted = this.nodes.filter(({ output }) => output);
     this.whole = this.#propagate(
       new Map(wanted.map((node) => [node, shapeOf(workload, node).extents.map((extent) => spanFrom(0, extent))])),

@@ -17,10 +17,10 @@ export interface Signature<Field extends string = string> {
 
 const rewrite = <Option extends string>(
   options: Readonly<Record<Option, "count?" | "flag?">>,
-): Signature<Option | "loop" | "weights" | "lanes"> => ({
+): Signature<Option | "loop" | "weights" | "lanes" | "fused"> => ({
   scope: "stage",
   positional: 2,
-  fields: { loop: "name", weights: "name", ...options, lanes: "count?" },
+  fields: { loop: "name", weights: "name", ...options, lanes: "count?", fused: "flag?" },
 });
 
 export const signatures: { readonly [K in DirectiveKind]: Signature<keyof DirectiveArguments[K] & string> } = {
@@ -47,10 +47,18 @@ export const signatures: { readonly [K in DirectiveKind]: Signature<keyof Direct
   prefetch: { scope: "nest", fields: { source: "name", loop: "name", distance: "count" } },
   specialize: { scope: "nest", fields: { condition: "formula" } },
   rfactor: { scope: "stage", fields: { loop: "name", variable: "name", name: "name" } },
+  lift: { scope: "stage", fields: { loop: "name", name: "name" } },
   accumulateIn: { scope: "nest", positional: 2, fields: { loop: "name", type: "type", outer: "name?" } },
   lookUpByRows: rewrite({ group: "count?", bits: "count?", mirror: "flag?", tokens: "count?" }),
   lookUpByTokens: rewrite({ group: "count?", bits: "count?", tables: "count?", rows: "count?" }),
-  multiplyByRows: rewrite({ bytes: "flag?", tokens: "count?" }),
+  multiplyByRows: rewrite({
+    bytes: "flag?",
+    tokens: "count?",
+    tight: "flag?",
+    decode: "flag?",
+    unpack: "count?",
+    trios: "flag?",
+  }),
   lookUpProducts: rewrite({ group: "count?", tokens: "count?" }),
   countBits: rewrite({ words: "count?", tokens: "count?" }),
   packMultiplies: rewrite({ depth: "count?", wide: "flag?", tokens: "count?" }),

@@ -60,11 +60,13 @@ const converters: Readonly<Record<FieldType, (value: unknown, call: string) => u
 
 const copyName = ({ target, consumer }: Arguments): Arguments => ({ name: `${String(target)}.in.${String(consumer)}` });
 
+const nameWithin = (target: unknown, update: unknown, part: unknown): string =>
+  `${String(target)}${update === undefined ? "" : `.update${String(update)}`}.${String(part)}`;
+
 const defaults: Partial<Record<DirectiveKind, (given: Arguments) => Arguments>> = {
   prefetch: () => ({ distance: 1 }),
-  rfactor: ({ target, update, variable }) => ({
-    name: `${String(target)}${update === undefined ? "" : `.update${String(update)}`}.${String(variable)}`,
-  }),
+  rfactor: ({ target, update, variable }) => ({ name: nameWithin(target, update, variable) }),
+  lift: ({ target, update, loop }) => ({ name: nameWithin(target, update, loop) }),
   in: copyName,
   inputIn: copyName,
 };

@@ -54,6 +54,8 @@ export interface FuncSchedule extends LoopSchedule {
   update(index?: number): FuncSchedule;
   /** Moves the reduction to a new Func that keeps one partial result for each value of `loop`, and selects it. */
   rfactor(loop: Named, newVar: Named, name?: string): FuncSchedule;
+  /** Moves a reduction that is nested in a larger expression to a new Func, whose loops it becomes, and selects that. */
+  lift(loop: Named, name?: string): FuncSchedule;
   /** Rewrites the sum over `k`: a group of weights selects from a table of sums, for many rows at once. */
   lookUpByRows(k: Named, weights: Named, options?: RewriteOptions<"lookUpByRows">): this;
   /** Rewrites the sum over `k`: a group of weights selects a vector of sums, one for each token. */

@@ -25,7 +25,7 @@ const functions =
 const methods = words("add sub mul div mod neg and or xor not shl shr lt le gt ge eq ne extent update");
 const directives = words(`split tile reorder fuse vectorize unroll parallel prefetch specialize rfactor computeRoot
   computeInline computeAt storeRoot storeAt precompute reorderStorage foldStorage alignStorage blockStorage bound in input
-  accumulateIn lookUpByRows lookUpByTokens lookUpProducts multiplyByRows countBits packMultiplies`);
+  lift accumulateIn lookUpByRows lookUpByTokens lookUpProducts multiplyByRows countBits packMultiplies`);
 
 test("every operator, type and directive is drawn", () => {
   expect(functions.filter((name) => !(name in bitloom))).toEqual([]);

@@ -15,6 +15,8 @@ export interface Options {
   readonly bits?: number;
   readonly mirror?: boolean;
   readonly bytes?: boolean;
+  readonly decode?: boolean;
+  readonly trios?: boolean;
   readonly depth?: number;
   readonly wide?: boolean;
 }
@@ -41,7 +43,7 @@ function risksOfTable({ group, bits, mirror }: Options, weights: Values, activat
 }
 
 export function risksOfRewrite(method: string, options: Options, weights: Values, activations: Values): string[] {
-  const { group = 1, bytes, depth = 2, wide } = options;
+  const { group = 1, bytes, decode, trios, depth = 2, wide } = options;
   const [weight, activation] = [weights, activations].map(({ span }) => Math.max(span - 1, 1));
   switch (method) {
     case "lookUpByRows":
@@ -49,9 +51,14 @@ export function risksOfRewrite(method: string, options: Options, weights: Values
     case "lookUpByTokens":
       return risksOfTable(options, weights, activations, 4096);
     case "multiplyByRows": {
-      const words: ElementType[] = bytes ? ["i8", "u8"] : ["i16"];
-      const isHeld = words.some((type) => fits(activations.low, activations.high, type));
-      return riskIf(!isHeld || bitsFor(weights.span) > bitsOf(words[0]), "operand-too-wide");
+      const isHeld =
+        bytes || trios ? activations.high - activations.low < 256 : fits(activations.low, activations.high, "i16");
+      const span = decode ? weights.high - weights.low + 1 : weights.span;
+      return [
+        ...riskIf(!isHeld || bitsFor(span) > (bytes ? 8 : 16), "operand-too-wide"),
+        ...riskIf(decode === true && weights.levels > 256, "table-too-large"),
+        ...riskIf(trios === true && span > 16, "field-overflow"),
+      ];
     }
     case "lookUpProducts":
       return [

@@ -43,6 +43,7 @@ function aSide(choices: Choices, types: Weighted<ElementType>): Side {
     choices.of([3, 2, 5, 4, 7]),
     choices.of([1, 2, 8, -3, 100]),
   ];
+  const mask = choices.of([7, 31, 63]);
   const [high, scale] = [low + count - 1, low < 0 ? 2 : -3];
   return choices.run<Side>([
     [
@@ -77,6 +78,14 @@ function aSide(choices: Choices, types: Weighted<ElementType>): Side {
           (value) => Math.max(low, Math.min(high, value)),
         ),
     ],
+    [
+      levels > 16 ? 3 : 0,
+      () =>
+        even(
+          (text) => `${text}.and(${mask})`,
+          (value) => (value === least ? 0 : mask),
+        ),
+    ],
     [1, () => ({ ...coded((text) => `select(${text}.gt(0), 1, -1)`, 2, -1, 1), span: 2 })],
     [1, () => coded((text) => `cast(i32, codebook(${text}.and(3)))`, 4, -128, 127)],
     [1, () => coded((text) => `constantTable(i32, [-5, -1, 0, 6])(${text}.and(3))`, 4, -5, 6)],
@@ -108,27 +117,32 @@ function mostlyLegal(choices: Choices, draw: (choices: Choices) => Directives): 
   return drawn;
 }
 
-function aRewrite(choices: Choices, weights: Side, activations: Side): Directives {
+function aRewrite(choices: Choices, weights: Side, activations: Side, fused: boolean): Directives {
   const groups = (entries: number): number[] => [1, 2, 3, 4, 5].filter((size) => weights.levels ** size <= entries);
   const [lanes, tokens, bits] = [
     [16, 4, 32, 8, 5, 1],
     [2, 3, 1],
     [1, 2, 3],
   ];
-  const call = (method: string, offers: Offers) => (): Directives => {
-    const given = Object.entries({ ...offers, lanes })
-      .filter(([, values]) => values.length > 0 && choices.chance(0.45))
-      .map(([name, values]) => [name, choices.of<number | boolean>(values)]);
-    const text = given.length === 0 ? "" : `, { ${given.map((option) => option.join(": ")).join(", ")} }`;
-    const options: Options = Object.fromEntries(given);
-    return { calls: `.${method}("k", "w"${text})`, risks: risksOfRewrite(method, options, weights, activations) };
-  };
+  const call =
+    (method: string, offers: Offers, always: Options = {}) =>
+    (): Directives => {
+      const given = Object.entries({ ...offers, lanes })
+        .filter(([, values]) => values.length > 0 && choices.chance(0.45))
+        .map(([name, values]) => [name, choices.of<number | boolean>(values)])
+        .concat(Object.entries({ ...always, ...(fused && { fused }) }));
+      const text = given.length === 0 ? "" : `, { ${given.map((option) => option.join(": ")).join(", ")} }`;
+      const options: Options = Object.fromEntries(given);
+      return { calls: `.${method}("k", "w"${text})`, risks: risksOfRewrite(method, options, weights, activations) };
+    };
+  const holding = { tight: [true], decode: weights.levels <= 256 ? [true] : [], unpack: [4, 7, 1, 72] };
   const pair = weights.levels * activations.levels;
   const fewLevels = weights.levels <= 256 ? 1 : 0.05;
   return choices.run([
     [4 * fewLevels, call("lookUpByRows", { group: groups(81), bits, mirror: [weights.span % 2 === 1], tokens })],
     [4 * fewLevels, call("lookUpByTokens", { group: groups(256), bits, tables: [1, 2, 3, 5], rows: [8, 5, 16, 64] })],
-    [3, call("multiplyByRows", { bytes: [bitsOf(activations.type) <= 8], tokens })],
+    [6, call("multiplyByRows", { bytes: [bitsOf(activations.type) <= 8], tokens, ...holding })],
+    [weights.span <= 16 ? 3 : 0.2, call("multiplyByRows", holding, { trios: true })],
     [pair <= 1024 ? 3 : 0.1, call("lookUpProducts", { group: [1, 2, 3].filter((g) => pair ** g <= 4096), tokens })],
     [weights.span * activations.span <= 4096 ? 3 : 0.2, call("countBits", { words: [1, 2, 3, 7, 8, 31], tokens })],
     [
@@ -175,6 +189,9 @@ function aShape(choices: Choices, type: ElementType): Shape {
   const y = (value: string, variables = "[m, n]"): string => `const y = Func("y", ${variables}, ${value});`;
   const inOrder = vars.slice(1, -1);
   const block = choices.of([8, 3, 32]);
+  const ofGroup = choices.of(["w(start, m)", "w(g, m.div(2))", "g.add(n)"]);
+  const ofBlock = choices.of(["w(b, m)", "w(0, m)", "a(b, n)"]);
+  const outermost = choices.of(["sum", "sum", "maximum"]);
   return choices.weighted<Shape>([
     [6, { holder: "y", lines: (p) => [anyLength, y(`sum(k, ${p("k")})`), "const out = y;"] }],
     [2, { holder: "y", lines: (p) => [anyLength, y(`sum(k, ${p("k")})`, vars), out(`y(${inOrder})`)] }],
@@ -207,6 +224,21 @@ function aShape(choices: Choices, type: ElementType): Shape {
           'const [k, tap] = [RDom("k", 1, w.extent(0).sub(2)), RDom("tap", -1, 3)];',
           y(`sum([k, tap], ${p("k.add(tap)", "m", "n.add(tap).add(1)")})`),
           "const out = y;",
+        ],
+      },
+    ],
+    [
+      3,
+      {
+        holder: "y.sum",
+        lines: (p) => [
+          `const [k, g, b] = [RDom("k", ${block}), RDom("g", 2), RDom("b", w.extent(0).div(${2 * block}))];`,
+          `const start = b.mul(2).add(g).mul(${block});`,
+          `const products = sum(g, cast(${type}, ${ofGroup}).mul(sum(k, ${p("start.add(k)")})));`,
+          `const minima = sum(g, cast(i32, w(start.add(1), m)).mul(sum(k, cast(i32, a(start.add(k), n)))));`,
+          `const scaled = cast(f32, products).mul(cast(f32, ${ofBlock}).add(0.1)).sub(cast(f32, minima));`,
+          y(`${outermost}(b, scaled.mul(cast(f32, a(b, n)).div(3))).add(cast(f32, m))`, vars),
+          vars === "[m, n]" ? "const out = y;" : out(`y(${inOrder})`),
         ],
       },
     ],
@@ -270,16 +302,22 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const shape = aShape(choices.part(), type);
   const lines = shape.lines(product);
   const scheduling = choices.part();
-  const isPlain = shape.holder === "y" && scheduling.chance(0.2);
+  const isPlain = !shape.selector && scheduling.chance(shape.holder === "y" ? 0.15 : 0.1);
+  const isFused = !isPlain && !shape.selector && scheduling.chance(shape.holder === "y" ? 0.3 : 0.7);
+  // The loops of a nested sum are those of the Func that it is lifted to.
+  const lifting = isPlain && shape.holder !== "y" ? '.lift("k")' : "";
   // The plain sum's terms include the zero points, which may be anything.
   const termOf = (side: Side, zeroPoint: string): Side =>
     zeroPoint ? { ...side, low: -(2 ** 31), high: 2 ** 31 } : side;
   const { calls: directives, risks: own } = mostlyLegal(scheduling, (part) =>
     isPlain
       ? someAccumulators(part, type, termOf(weights, ofRow), termOf(activations, ofToken))
-      : aRewrite(part, weights, activations),
+      : aRewrite(part, weights, activations, isFused),
   );
-  const further = isPlain ? "" : furtherDirectives(scheduling, shape.holder, lines.includes("const out = y;"));
+  const placeLifted = lifting && scheduling.of(["", 's.func("y.k").computeAt("y", "n");']);
+  const further = isPlain
+    ? placeLifted
+    : furtherDirectives(scheduling, isFused ? "y" : shape.holder, lines.includes("const out = y;"));
   const risks = new Set(own);
   // What is made of the activations stays in the loops of the holder.
   if (further.includes(".parts")) risks.add("misplaced-producer");
@@ -305,7 +343,7 @@ export function rewrittenProgramFrom(choices: Choices): Program {
     "const trial = {",
     "  outputs: [out],",
     "  schedule: schedule((s) => {",
-    `    s.func("y")${shape.selector ?? ""}${directives};`,
+    `    s.func("y")${shape.selector ?? lifting}${directives};`,
     ...(further ? [`    ${further}`] : []),
     "  }),",
     "  inputs: {",

@@ -20,6 +20,7 @@ import {
   Var,
 } from "bitloom";
 import { describe, expect, test } from "vitest";
+import { constantValue } from "../../ir/build.ts";
 import { rewrittenForms } from "../../schedules/rewrites/forms.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
 import { randomFloats } from "../../src/support/random.ts";
@@ -46,6 +47,12 @@ const methods = [
   ["3 bits in pairs", "u3", "u8", "multiplyByRows", { lanes: 8, tokens: 4 }],
   ["I2_S in bytes", "u2 - 1", "i8", "multiplyByRows", { bytes: true, tokens: 2 }],
   ["bytes in pairs", "u8", "i8", "multiplyByRows", { lanes: 8 }],
+  ["3 bits across words", "u3", "i8", "multiplyByRows", { tight: true, lanes: 4 }],
+  ["5 bits across words", "u5 - 16", "u8", "multiplyByRows", { tight: true, lanes: 4, tokens: 2, unpack: 6 }],
+  ["6 bits across bytes", "u6", "u8", "multiplyByRows", { tight: true, bytes: true, lanes: 4 }],
+  ["a decoded codebook", "uneven", "i8", "multiplyByRows", { decode: true, lanes: 8 }],
+  ["trios", "u4 - 8", "i8", "multiplyByRows", { trios: true, unpack: 9, lanes: 8 }],
+  ["trios of unsigned bytes", "u2", "u8", "multiplyByRows", { trios: true, lanes: 4 }],
   ["DeepGEMM of 16 entries", "uneven", "u2 - 1", "lookUpProducts", {}],
   ["DeepGEMM of 65536 entries", "uneven", "u2", "lookUpProducts", { group: 4, lanes: 8 }],
   ["ABQ-LLM W2A8", "u2 - 1", "i8", "countBits", { lanes: 16 }],
@@ -203,9 +210,11 @@ describe("the listed forms", () => {
     "an update": Func("y", [m, n], m).update({ over: [all] }, (old) => old.add(product(all))),
     "scaled blocks": Func("y", [m, n], inBlocks),
   };
+  const vectors = { vectorBytes: 16, vectorRegisters: 16, byteDotLimit: 0 };
+  const sizeOf = (e) => Number(constantValue(e) ?? 96);
   const formsOf = (y, situation = {}) => {
     const pipeline = pipelineOf(y);
-    const usual = { constant: new Set(["w", "scale"]), vectorBytes: 16, threads: 2, extents: [600, 16] };
+    const usual = { constant: new Set(["w", "scale"]), threads: 2, extents: [600, 16], ...vectors, sizeOf };
     return rewrittenForms(pipeline, pipeline.outputs[0], { ...usual, ...situation });
   };
   const kindsOf = (...args) => [...new Set(formsOf(...args).map(({ directives }) => directives[0].kind))];

@@ -41,6 +41,16 @@ export const kinds = {
     (e) => e.and(7),
     (code) => code & 7,
   ),
+  "u5 - 16": kind(
+    "u8",
+    (e) => e.and(31).sub(16),
+    (code) => (code & 31) - 16,
+  ),
+  u6: kind(
+    "u8",
+    (e) => e.shr(2),
+    (code) => code >> 2,
+  ),
   trits: kind("i8", (e) => clamp(e, -1, 1), Math.sign),
   uneven: kind(
     "u2",

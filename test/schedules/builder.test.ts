@@ -34,6 +34,7 @@ const everything = schedule((s) => {
     )
     .unroll("d");
   wide.vectorize("d");
+  s.func("g").lift("r").computeAt("g", x);
   s.func("g").update(1).rfactor("k", "u").computeAt("g", x).storeAt("g", y).vectorize("u");
   s.func("g").computeInline().computeRoot().storeRoot().precompute().hexagon();
   s.func("g").reorderStorage(y, x).foldStorage(y, 2).alignStorage(x, 16).bound(x, -1, a.extent(1).add(2));

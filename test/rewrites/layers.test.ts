@@ -1,0 +1,144 @@
+import {
+  autotune,
+  cast,
+  compile,
+  explain,
+  Func,
+  f32,
+  Input,
+  i8,
+  i32,
+  max,
+  printSchedule,
+  RDom,
+  schedule,
+  sum,
+  u4,
+  Var,
+} from "bitloom";
+import { describe, expect, test } from "vitest";
+import { plainLayers } from "../../bench/plain-layers/cases.ts";
+import { randomFloats } from "../../src/support/random.ts";
+import { failure } from "../runtime/support.ts";
+import { m, n, tensor } from "./support.ts";
+
+const interpreted = async ({ output, inputs, extents }) =>
+  (await compile(output, { target: "interpreter" })).run(inputs, extents).data;
+
+async function bound({ output, inputs, constant }, options) {
+  const kernel = await compile(output, { threads: 1, ...options });
+  const only = (isConstant) =>
+    Object.fromEntries(Object.entries(inputs).filter(([name]) => constant.includes(name) === isConstant));
+  const layer = kernel.bind(only(true));
+  return (extents) => layer.run(only(false), extents).data;
+}
+
+// biome-ignore format: a table
+const schedules = [
+  ["four bits", "multiplyByRows", "k", "w", { trios: true, unpack: 6, lanes: 8 }],
+  ["four bits", "lookUpByTokens", "k", "w", { lanes: 8, rows: 16 }],
+  ["codebook", "multiplyByRows", "k", "w", { decode: true, bytes: true, tokens: 2 }, "hexagon"],
+  ["two inputs", "multiplyByRows", "k", "low", { tight: true, lanes: 4 }],
+  ["bias and ReLU", "multiplyByRows", "k", "w", { tokens: 2, unpack: 4 }],
+  ["binary convolution", "countBits", "c", "w", { lanes: 16 }],
+  ["IQ4_NL", "multiplyByRows", "k", "w", { decode: true, lanes: 8 }],
+  ["Q4_0", "lookUpByRows", "k", "w", { bits: 1 }],
+  ["Q4_K", "multiplyByRows", "k", "w", { trios: true, unpack: 72, lanes: 4 }],
+  ["Q4_K", "multiplyByRows", "k", "w", { bytes: true, lanes: 32 }, "hexagon"],
+];
+
+test.each(schedules)("%s, fused with %s, gives the interpreter's bits", async (name, method, k, w, options, target) => {
+  const layer = plainLayers[name]({ inputs: 512, outputs: 19, tokens: 7 });
+  const rewritten = schedule((s) => {
+    s.func(layer.output)[method](k, w, { ...options, fused: true });
+    if (layer.inputs.x) for (const each of ["peak", "rounded"]) s.func(each).computeRoot();
+  });
+  const run = await bound(layer, { schedule: rewritten, target: typeof target === "string" ? target : "wasm" });
+  expect(run(layer.extents)).toEqual(await interpreted(layer));
+});
+
+describe("a layer whose block sums are a Func", () => {
+  const [w, a, scale] = [Input("w", u4, 2), Input("a", i8, 2), Input("scale", f32, 2)];
+  const [k, b, block] = [RDom("k", 32), RDom("b", w.extent(0).div(32)), Var("block")];
+  const at = block.mul(32).add(k);
+  const blockSum = Func("blockSum", [m, n, block], sum(k, cast(i32, w(at, m)).mul(cast(i32, a(at, n)))));
+  const y = Func("y", [m, n], max(sum(b, cast(f32, blockSum(m, n, b)).mul(scale(b, m))), 0));
+  const fused = schedule((s) => s.func(y).multiplyByRows(k, w, { fused: true }));
+  const layerOf = (blocks, rows, scaleRows = rows) => ({
+    output: y,
+    inputs: {
+      w: tensor("u4", [32 * blocks, rows]),
+      a: tensor("i8", [32 * blocks, 2]),
+      scale: { data: randomFloats(blocks * scaleRows, 1), extents: [blocks, scaleRows] },
+    },
+    extents: [Math.min(rows, scaleRows), 2],
+    constant: ["w", "scale"],
+  });
+
+  test.each([
+    [0, 3],
+    [1, 0],
+    [1, 1],
+    [3, 17],
+    [2, 40, 21],
+    [2, 21, 40],
+  ])("is right for %i blocks and %i rows", async (...sizes) => {
+    const layer = layerOf(...sizes);
+    expect((await bound(layer, { schedule: fused }))(layer.extents)).toEqual(await interpreted(layer));
+  });
+
+  test("refuses rows that have no scale", async () => {
+    const run = await bound(layerOf(2, 40, 21), { schedule: fused });
+    expect(() => run([22, 2])).toThrow(failure("out-of-bounds", '"scale"'));
+  });
+
+  test("has its scales packed once, and is found by the search", async () => {
+    expect((await explain(y, { schedule: fused })).passes.at(-1).ir).toContain("y.scales.stale");
+    const { inputs, extents, constant } = layerOf(32, 512);
+    const tuned = await autotune(y, { inputs, extents, constant, threads: 1, measure: 0, seconds: Infinity });
+    expect(printSchedule(tuned.schedule)).toMatch(/s\.func\("y"\)\.multiplyByRows\(.*fused: true/);
+    expect(tuned.faults).toEqual([]);
+  });
+});
+
+describe("lift", () => {
+  const layer = plainLayers["bias and ReLU"]({ inputs: 37, outputs: 19, tokens: 3 });
+
+  test("gives a nested sum loops to schedule", async () => {
+    const lifted = schedule((s) => s.func("y").lift("k").computeAt("y", "m").vectorize("k", 16));
+    expect((await explain(layer.output, { schedule: lifted })).loops).toContain("k.lanes");
+    expect((await bound(layer, { schedule: lifted }))(layer.extents)).toEqual(await interpreted(layer));
+  });
+
+  test("numbers several reductions over one RDom, and leaves an inlined Func inlined", async () => {
+    const a = Input("a", i8, 2);
+    const k = RDom("k", a.extent(0));
+    const value = cast(i32, a(k, n));
+    const spread = Func("spread", [n], sum(k, value.mul(value)).sub(sum(k, value)));
+    const twice = {
+      output: Func("twice", [n], spread(n).mul(2)),
+      inputs: { a: tensor("i8", [13, 5]) },
+      extents: [5],
+      constant: [],
+    };
+    const lifted = schedule((s) => {
+      s.func(spread).lift(k).vectorize(k, 4);
+      s.func("spread.k.2").unroll(k, 3);
+    });
+    const { allocations } = await explain(twice.output, { schedule: lifted });
+    expect(
+      allocations
+        .map(({ name }) => name)
+        .filter((name) => !name.includes("accumulator"))
+        .sort(),
+    ).toEqual(["spread.k", "spread.k.2"]);
+    expect((await bound(twice, { schedule: lifted }))(twice.extents)).toEqual(await interpreted(twice));
+  });
+
+  test("is used by the search where no weights are bound", async () => {
+    const { output, inputs, extents } = plainLayers["bias and ReLU"]({ inputs: 512, outputs: 64, tokens: 16 });
+    const tuned = await autotune(output, { inputs, extents, threads: 1, measure: 0, seconds: Infinity });
+    expect(printSchedule(tuned.schedule)).toContain('lift("k"');
+    expect(tuned.faults).toEqual([]);
+  });
+});
