@@ -21,7 +21,7 @@ const slotType = (type: Type): string => (type === "f32" || bitsOf(type) === 64 
 
 const checkedAccess = (
   buffers: number,
-): string => `static void *bl_checked(const kernel_args *args, char *address, uintptr_t bytes) {
+): string => `__attribute__((noinline)) static void *bl_checked(const kernel_args *args, char *address, uintptr_t bytes) {
   static char elsewhere[128];
   for (int i = 0; i <= ${buffers}; i++) {
     if ((uintptr_t)address >= args->bounds[i][0] && (uintptr_t)address + bytes <= args->bounds[i][1]) return address;

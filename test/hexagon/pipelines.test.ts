@@ -24,7 +24,7 @@ import { reportPage } from "../../src/explain/page.ts";
 import { randomBytes } from "../../src/support/random.ts";
 import { caseAt, report, runCampaign } from "../fuzz/campaign.ts";
 import { judge, trialOf } from "../fuzz/trial.ts";
-import { systemCommand } from "../support/outside.ts";
+import { nativeTarget, systemCommand } from "../support/outside.ts";
 import { qemuTarget, runEmitted } from "./emitted.ts";
 import { runProgram } from "./qemu.ts";
 
@@ -213,6 +213,24 @@ describe("hexagon() in a wasm pipeline", () => {
     );
     expect(kernel.run(inputs, [1, 1]).data).toHaveLength(1);
     await expect(compile(scaled, { packetLimit: 0 })).rejects.toThrow(/"packetLimit" must be a whole number/);
+  });
+
+  test("native code calls the DSP as wasm does, and survives an error there", async (context) => {
+    const target = await nativeTarget(context);
+    const strips = schedule((s) => {
+      s.func(scaled).split(y, "strip", "row", 16).parallel("strip");
+      s.func(rows).computeAt(scaled, "strip").hexagon().vectorize(x, 64);
+    });
+    const kernel = await compile(scaled, { schedule: strips, target });
+    const bound = kernel.bind(inputs);
+    expect(same((await bound.runAsync({}, extents)).data, await expected())).toBe(true);
+    const { profile } = await runOnce(scaled, { schedule: strips }, inputs, extents);
+    expect(bound.profile.hexagon.offload).toEqual(profile.hexagon.offload);
+    const limited = await compile(scaled, { schedule: whole, target, packetLimit: 300 });
+    expect(() => limited.run(inputs, extents)).toThrow(expect.objectContaining({ code: "packet-limit" }));
+    expect(limited.run(inputs, [1, 1]).data).toHaveLength(1);
+    expect((await explain(scaled, { schedule: whole, target })).code).toMatch(/args->offload\(0\).*vmem/s);
+    for (const each of [kernel, bound, limited]) each.dispose();
   });
 
   test("explain shows the DSP's loops", async () => {

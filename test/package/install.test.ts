@@ -9,7 +9,7 @@ import { promisify } from "node:util";
 import { createServer, preview } from "vite";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { examplesOf } from "../docs/markdown.ts";
-import { systemCommand } from "../support/outside.ts";
+import { nativeTarget, systemCommand } from "../support/outside.ts";
 import { isolationHeaders, launchChromium, openPage } from "../support/runtimes.ts";
 import { repositoryRoot } from "../support/temporary.ts";
 
@@ -39,7 +39,7 @@ function write(folder: string, files: Record<string, string>): void {
 async function install(folder: string, source: string): Promise<void> {
   // Our own versions of the dependencies, so that a release of one of them does not change the test.
   const { packages } = JSON.parse(readFileSync(join(repositoryRoot, "package-lock.json"), "utf8"));
-  const paths = Object.keys(manifest.dependencies).map((name) => `node_modules/${name}`);
+  const paths = Object.keys(packages).filter((path) => path !== "" && !packages[path].dev);
   const lock = {
     lockfileVersion: 3,
     packages: { "": {}, ...Object.fromEntries(paths.map((path) => [path, packages[path]])) },
@@ -71,7 +71,7 @@ beforeAll(async () => {
 
 afterAll(() => rmSync(root, { recursive: true, force: true }));
 
-test("the tarball is small, with types and source maps, and brings three dependencies", () => {
+test("the tarball is small, with types and source maps, and brings four dependencies", () => {
   const paths = packed.files.map(({ path }) => path);
   expect(packed.size).toBeLessThan(2e6);
   expect(paths).toEqual(expect.arrayContaining(["js", "d.ts", "js.map"].map((ending) => `dist/src/index.${ending}`)));
@@ -79,7 +79,7 @@ test("the tarball is small, with types and source maps, and brings three depende
     paths.filter((path) => !/^(dist\/(ir|schedules|backends|src)\/|README|LICENSE|package\.json)/.test(path)),
   ).toEqual([]);
   const installed = readdirSync(join(application, "node_modules")).filter((name) => !name.startsWith("."));
-  expect(installed).toEqual(["binaryen", "bitloom", "commander", "immer"]);
+  expect(installed).toEqual(["@koromix", "binaryen", "bitloom", "commander", "immer", "koffi"]);
 });
 
 test("the README's example and the command run, and a warm start does not load binaryen", async () => {
@@ -103,6 +103,15 @@ test("it emits a kernel that loads", async () => {
     console.log((await load()).run({}, [3]).data.join());`;
   write(application, { "emitting.js": program });
   expect(await run(application, process.execPath, "emitting.js")).toBe("0,1,2\n");
+});
+
+test("it runs native code", async (context) => {
+  await nativeTarget(context);
+  write(application, {
+    "native.js": readme.code.replace("{ schedule: tiled }", '{ schedule: tiled, target: "native" }'),
+  });
+  expect(readme.code).toContain("{ schedule: tiled }");
+  expect(await run(application, process.execPath, "native.js")).toBe(readme.output);
 });
 
 test("only the named entry points can be imported", async () => {
@@ -186,6 +195,10 @@ describe("in Chromium, through Vite with no configuration", () => {
     onTestFinished(() => browser.close());
     write(application, files);
     expect(await run(application, tool("vite"), "build")).not.toContain("externalized");
+    const assets = join(application, "dist/assets");
+    expect(
+      readdirSync(assets).filter((name) => /koffi|pthread_create/.test(readFileSync(join(assets, name), "utf8"))),
+    ).toEqual([]);
     for (const headers of [isolationHeaders, {}]) {
       const server = await preview({ root: application, preview: { port: 0, headers } });
       onTestFinished(() => server.close());

@@ -57,3 +57,13 @@ export function fashionMnistFile(
 ): string {
   return systemFile(context, `/usr/share/datasets/fashion-mnist/${name}`, "dataset-fashion-mnist");
 }
+
+/** The native target, which needs a C compiler and koffi. */
+export async function nativeTarget(context: Skippable): Promise<"native"> {
+  const { resolveTarget } = await import("bitloom");
+  await resolveTarget({ target: "native" }).catch((error) => {
+    if (error.code !== "native-unavailable") throw error;
+    missing(context, error.message);
+  });
+  return "native";
+}

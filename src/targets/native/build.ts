@@ -20,11 +20,11 @@ export const sourceHost = (processor: Processor, options: CompileOptions): Host<
 });
 
 export async function buildKernel(compiler: Compiler, source: string): Promise<Uint8Array<ArrayBuffer>> {
-  const shortcut = fewerHeaders(source, compiler.macros);
-  // The shortcut rests on how a compiler arranges its headers, which no standard fixes.
-  const quick = shortcut && (await buildLibrary(compiler, shortcut + source).catch(() => undefined));
+  // The shortcut rests on how a compiler arranges its headers, which no standard fixes. A second try also serves a
+  // program that handles Ctrl-C, which the compiler does not.
+  const quick = await buildLibrary(compiler, fewerHeaders(source, compiler.macros) + source).catch(() => undefined);
   try {
-    return quick || (await buildLibrary(compiler, source));
+    return quick ?? (await buildLibrary(compiler, source));
   } catch (cause) {
     throw new BitloomError("c-compiler-failed", `${compiler.name} failed to build a kernel: ${reasonOf(cause)}`, {
       cause,

@@ -103,10 +103,16 @@ export async function findCompiler(chosen: string): Promise<Compiler> {
   throw new NoNative(`it needs a C compiler, and ${found}`, installing);
 }
 
-export function buildLibrary({ command }: Compiler, source: string): Promise<Uint8Array<ArrayBuffer>> {
+/** Past this many lines, GCC can spend half its time on trying to merge instructions in threes and fours, for little. */
+const manyLines = 3000;
+
+const flagsFor = ({ macros }: Compiler, source: string): readonly string[] =>
+  macros.has("__clang__") || source.split("\n").length < manyLines ? flags : [...flags, "--param=max-combine-insns=2"];
+
+export function buildLibrary(compiler: Compiler, source: string): Promise<Uint8Array<ArrayBuffer>> {
   return inPrivateFolder(async (folder) => {
     const file = join(folder, "library.so");
-    await run([...command, ...flags, "-x", "c", "-", "-o", file], source);
+    await run([...compiler.command, ...flagsFor(compiler, source), "-x", "c", "-", "-o", file], source);
     return new Uint8Array(readFileSync(file));
   });
 }
