@@ -105,6 +105,11 @@ function passList({ passes }: Explanation): Content {
   );
 }
 
+function languageOf(code: string): string {
+  if (code.startsWith("(module")) return "WebAssembly text";
+  return code.includes("\n#include <stdint.h>") ? "C" : "Hexagon assembly";
+}
+
 export function reportPage({ title, explanation, schedule, allocations, profile }: Report): string {
   const unscheduled = html`<p>None, so every Func is inlined or computed as far in as is legal.</p>`;
   const sections: readonly Section[] = [
@@ -117,11 +122,7 @@ export function reportPage({ title, explanation, schedule, allocations, profile 
     ["allocations", "Allocations", allocationTable(allocations)],
     ["notes", "Notes", noteTable(explanation.notes)],
     ["passes", "Passes", passList(explanation)],
-    [
-      "code",
-      "Code",
-      folded(explanation.code.startsWith("(module") ? "WebAssembly text" : "Hexagon assembly", explanation.code),
-    ],
+    ["code", "Code", folded(languageOf(explanation.code), explanation.code)],
   ];
   return page("explain", title, sections);
 }

@@ -105,7 +105,7 @@ function vectorCost(value: Value, processor: Processor): InstructionCost {
 function effectCost(op: string): InstructionCost {
   if (op.startsWith("BL_AT")) return { store: 1 };
   if (op.startsWith("__atomic")) return { scalar: 60 };
-  return op.includes("prefetch") ? { scalar: 3, load: 1 } : { scalar: 10, load: 2, store: 4 };
+  return op.includes("prefetch") ? { scalar: 8, load: 1 } : { scalar: 10, load: 2, store: 4 };
 }
 
 export function instructionCost(item: Item, processor: Processor): InstructionCost {

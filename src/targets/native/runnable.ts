@@ -8,11 +8,13 @@ import type { KernelNote, Runnable } from "../../runtime/executor.ts";
 import type { CompileOptions } from "../../runtime/options.ts";
 import { coreCount, defaultThreads } from "../../runtime/threads/count.ts";
 import { sampler } from "../../runtime/threads/sampler.ts";
+import { reasonOf } from "../../support/describe.ts";
 import { type Host, loadForHost } from "../host.ts";
 import { buildKernel, nativeOptionsFor, sourceHost } from "./build.ts";
 import type { Compiler } from "./compiler.ts";
 import { NativeExecutor } from "./executor.ts";
 import { loadLibrary } from "./koffi.ts";
+import { NoNative } from "./refusal.ts";
 import type { Support } from "./support.ts";
 
 /** What this machine has. */
@@ -69,7 +71,9 @@ export async function forNative(toolchain: Toolchain, plan: Plan, options: Compi
     offloads,
     notes: [...program.notes, ...cacheNotes(store), ...threadNotes(wanted, threads)],
     sampler: options.profile ? await sampler() : undefined,
-    library: await loadLibrary(support.koffi, binary),
+    library: await loadLibrary(support.koffi, binary).catch((cause) => {
+      throw new NoNative(`a kernel could not be loaded (${reasonOf(cause)})`, "making room in TMPDIR", { cause });
+    }),
   });
   return { program, executor };
 }

@@ -65,8 +65,14 @@ async function load(koffi: Koffi, compiler: Compiler, cache: CompileOptions["cac
 
 let instance: Promise<Support> | undefined;
 
+/** Under "auto" every layer asks, and none should wait for a build that has failed before. */
+const failures = new WeakMap<Compiler, Promise<Support>>();
+
 export function support(koffi: Koffi, compiler: Compiler, cache: CompileOptions["cache"]): Promise<Support> {
+  const failed = failures.get(compiler);
+  if (failed) return failed;
   instance ??= load(koffi, compiler, cache).catch((error) => {
+    failures.set(compiler, instance as Promise<Support>);
     instance = undefined;
     throw error;
   });
