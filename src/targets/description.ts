@@ -14,6 +14,8 @@ export interface TargetFeatures {
   readonly byteDotLimit: number;
   /** Whether signed bytes can be multiplied by signed bytes and summed, without being widened first. */
   readonly signedByteDots: boolean;
+  /** Whether it has an instruction for `prefetch`. */
+  readonly prefetches: boolean;
   /** Whether the iterations of an inner loop are compiled to overlap, so that unrolling it gains little. */
   readonly pipelinesLoops: boolean;
   /** The on-chip memories that `storeIn` can name. */

@@ -2,11 +2,10 @@
 
 import { describeTarget } from "../core.ts";
 import { oncePer } from "../kernels/shared-kernels.ts";
-import { bitsOf } from "../support/numbers.ts";
 import type { Format } from "./format.ts";
 import { floatMethod } from "./products/floats.ts";
 import { lookupMethod } from "./products/lookup.ts";
-import type { Method } from "./products/method.ts";
+import { bytesIn, type Method } from "./products/method.ts";
 import { multiplyMethod } from "./products/multiply.ts";
 import { type Vectors, vectorsOf } from "./products/vectors.ts";
 
@@ -14,16 +13,16 @@ import { type Vectors, vectorsOf } from "./products/vectors.ts";
 export const methodsFor = oncePer((format: Format) =>
   oncePer((vectors: Vectors): readonly Method[] =>
     "float" in format
-      ? [floatMethod(format)]
+      ? [floatMethod(format, vectors)]
       : [lookupMethod(format, vectors) ?? [], multiplyMethod(format, vectors)].flat(),
   ),
 );
 
 /** The kernel memory that `linear` keeps for a matrix. Where the weights decide the method, it is the larger figure. */
 export function packedBytes(format: Format, [inputs, outputs]: readonly number[]): number {
-  const bytesWith = ({ parts, blockElements, tileRows }: Method): number => {
-    const bits = parts.map(({ func, inner }) => inner.reduce((product, extent) => product * extent, bitsOf(func.type)));
-    return (bits.reduce((a, b) => a + b) / 8) * Math.ceil(inputs / blockElements) * Math.ceil(outputs / tileRows);
-  };
+  const bytesWith = ({ parts, blockElements, tileRows }: Method): number =>
+    parts.reduce((bytes, part) => bytes + bytesIn(part), 0) *
+    Math.ceil(inputs / blockElements) *
+    Math.ceil(outputs / tileRows);
   return Math.max(...methodsFor(format)(vectorsOf(describeTarget())).map(bytesWith));
 }

@@ -39,12 +39,14 @@ export function compilePacker({ parts }: Method, options: CompileOptions): Promi
 /** Reads each part from an Input of its name. Its inner dimensions are joined, so that their strides are constants. */
 export function readPacked({ parts }: Method): Read {
   const inputs = new Map(parts.map(({ func, inner }) => [func, { input: Input(func.name, func.type, 3), inner }]));
-  return <T extends Expr["type"]>(func: Func<T>) =>
-    (...indices) => {
+  const read =
+    <T extends Expr["type"]>(func: Func<T>) =>
+    (...indices: (Expr<"i32"> | number)[]): Expr<T> => {
       const { input, inner } = inputs.get(func) as { input: Input<T>; inner: readonly number[] };
       const position = inner.reduceRight((outer, extent, d) => outer.mul(extent).add(indices[d]), cast(i32, 0));
       return input(position, ...indices.slice(-2));
     };
+  return Object.assign(read, { holderOf: (part: Func) => inputs.get(part)?.input ?? part });
 }
 
 export interface Packed {

@@ -24,7 +24,7 @@ export interface PipelineOptions {
   readonly processor?: EmitOptions["processor"];
 }
 
-const inPlace: Read = (part) => part;
+const inPlace: Read = Object.assign(<F extends Func>(part: F): F => part, { holderOf: (part: Func) => part });
 
 /**
  * What `linear` runs, as one pipeline to emit, explain or tune. Its Inputs are `weights(byte, row)` and `x(k, token)`,

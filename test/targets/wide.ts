@@ -50,6 +50,7 @@ export const wide = {
     lookupEntries: wideBytes,
     byteDotLimit: 0,
     signedByteDots: false,
+    prefetches: false,
     pipelinesLoops: false,
     memories: [],
   }),

@@ -10,6 +10,7 @@ export interface ProcessorChoice {
 export const featuresOf = (processor: Processor): TargetFeatures => ({
   ...processor,
   widestLane: 64,
+  prefetches: true,
   floatLanes: true,
   pipelinesLoops: false,
   memories: [],

@@ -35,6 +35,7 @@ export const hexagon: TargetThat<Ability, "hexagon"> = {
     lookupEntries: 32,
     byteDotLimit: 255,
     signedByteDots: true,
+    prefetches: true,
     pipelinesLoops: true,
     memories: ["vtcm", "l2"],
   }),

@@ -20,6 +20,7 @@ const featuresWith = (relaxedSimd: boolean): TargetFeatures => ({
   lookupEntries: 16,
   byteDotLimit: relaxedSimd ? 127 : 0,
   signedByteDots: false,
+  prefetches: false,
   pipelinesLoops: false,
   memories: [],
 });

@@ -1,18 +1,21 @@
 /** Float weights stay as narrow as their file has them, and are multiplied in `f32`. */
+
 import { cast, Func, i32, min, RDom, sum, u16 } from "../../core.ts";
 import { ceilDiv } from "../../kernels/shared/indices.ts";
 import { floatBits, floatOf } from "../decoding.ts";
 import type { FloatFormat } from "../format.ts";
 import { k } from "./activations.ts";
-import { block, lane, type Method, type Product, type Read, tile, token, x } from "./method.ts";
+import { block, fetchAhead, lane, type Method, type Product, type Read, tile, token, x } from "./method.ts";
 import { sumOverBlocks, team } from "./tiles.ts";
+import type { Vectors } from "./vectors.ts";
 
 const tileRows = 16;
 const blockElements = 64;
 
-export function floatMethod(format: FloatFormat): Method {
+export function floatMethod(format: FloatFormat, vectors: Vectors): Method {
   const bits = floatBits(format, block.mul(blockElements).add(k), tile.mul(tileRows).add(lane));
   const packed = Func("packed", [lane, k, block, tile], cast(format.float === "f32" ? i32 : u16, bits));
+  const parts = [{ func: packed, inner: [tileRows, blockElements] }];
 
   const product = (read: Read, together: number): Product => {
     const b = RDom("b", ceilDiv(x.extent(0), blockElements));
@@ -27,6 +30,7 @@ export function floatMethod(format: FloatFormat): Method {
       output,
       recipe: (s) => {
         recipe(s, together > 1);
+        if (vectors.fetchesAhead) fetchAhead(s.func(total), b, read, parts);
         s.func(blockSum)
           .computeAt(total, team)
           .reorder(lane, token, each)
@@ -40,7 +44,7 @@ export function floatMethod(format: FloatFormat): Method {
   return {
     tileRows,
     blockElements,
-    parts: [{ func: packed, inner: [tileRows, blockElements] }],
+    parts,
     weight: (read, at) => floatOf(format, cast(i32, read(packed)(at.lane, at.k, at.block, at.tile))),
     few: (read) => product(read, 1),
     many: (read) => product(read, 2),

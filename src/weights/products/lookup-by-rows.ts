@@ -1,7 +1,8 @@
 import { cast, Func, f32, i16, i32, min, RDom, sum, u8, u16, Var } from "../../core.ts";
 import { type Index, levelOf } from "../decoding.ts";
 import { added, entry, type Layout, nibble, upTo } from "./lookup-layout.ts";
-import { block, lane, type Product, type Read, row, tile, token } from "./method.ts";
+import { block, fetchAhead, lane, type Product, type Read, row, tile, token } from "./method.ts";
+import type { Vectors } from "./vectors.ts";
 
 const [plane, run] = [Var("plane"), Var("run")];
 
@@ -9,7 +10,7 @@ const [plane, run] = [Var("plane"), Var("run")];
  * A nibble of each row of a tile selects from one vector of bytes. A sum needs more than a byte, so it is split into two
  * planes, small enough that a run of lookups adds up in bytes.
  */
-export function byRows(layout: Layout, read: Read, rowsInBand: number): Product {
+export function byRows(layout: Layout, read: Read, rowsInBand: number, vectors: Vectors): Product {
   const { tileRows, levels, inNibble, bits, bytes, greatestProduct, codes, scales, activations } = layout;
   const bias = inNibble * greatestProduct;
   const planeBits = Math.ceil(Math.log2(2 * bias + 1) / 2);
@@ -49,6 +50,7 @@ export function byRows(layout: Layout, read: Read, rowsInBand: number): Product 
         .vectorize(row, tileRows)
         .parallel("band");
       s.func(total).computeAt(output, token).bound(lane, 0, tileRows).reorder(lane, tile, b).vectorize(lane);
+      if (vectors.fetchesAhead) fetchAhead(s.func(total), tile, read, layout.parts);
       s.func(planeSum).computeAt(total, tile).reorder(lane, plane, runs).vectorize(lane).unroll(plane);
       const sums = s.func(runSum).computeAt(planeSum, runs).reorder(lane, plane, half, each);
       sums.vectorize(lane).unroll(plane).unroll(half).unroll(each);

@@ -1,9 +1,10 @@
 /** Packs codes of two or three levels so that a nibble, or a byte, can index a table of sums of activations. */
+
 import { cast, type Expr, Func, f32, i32, min, u8, Var } from "../../core.ts";
 import { levelOf, stretchOf } from "../decoding.ts";
 import type { WeightFormat } from "../format.ts";
 import { type Quantized, quantized } from "./activations.ts";
-import { block, lane, type Place, type Read, tile } from "./method.ts";
+import { block, lane, type Part, type Place, type Read, tile } from "./method.ts";
 
 export const [byte, nibble, entry] = ["byte", "nibble", "entry"].map(Var);
 
@@ -19,6 +20,7 @@ export interface Layout {
   readonly greatestProduct: number;
   readonly codes: Func<"u8">;
   readonly scales: Func<"f32">;
+  readonly parts: readonly Part[];
   readonly activations: Quantized;
 }
 
@@ -36,15 +38,22 @@ export function layoutOf(format: WeightFormat, levels: readonly number[], limit:
   const inByte = 8 / bits;
   const stretch = stretchOf(format, block, tile.mul(tileRows).add(lane));
   const fields = upTo(inByte).map((i) => stretch.code(byte.mul(inByte).add(i)).shl(i * bits));
+  const bytes = blockElements / inByte;
+  const codes = Func("codes", [lane, byte, tile, block], cast(u8, added(fields)));
+  const scales = Func("scales", [lane, tile, block], stretch.scale);
   return {
     tileRows,
     levels,
     inNibble: inByte / 2,
     bits,
-    bytes: blockElements / inByte,
+    bytes,
     greatestProduct: limit * peakOf(levels),
-    codes: Func("codes", [lane, byte, tile, block], cast(u8, added(fields))),
-    scales: Func("scales", [lane, tile, block], stretch.scale),
+    codes,
+    scales,
+    parts: [
+      { func: codes, inner: [tileRows, bytes] },
+      { func: scales, inner: [tileRows] },
+    ],
     activations: quantized(blockElements, !format.blocksSpanRows, limit),
   };
 }

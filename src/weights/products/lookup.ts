@@ -28,7 +28,7 @@ export function lookupMethod(format: WeightFormat, vectors: Vectors): Method | u
   const [narrow, wide, whole] = [256, 1024, 4096].map(
     (rows): ProductOf =>
       (read) =>
-        byRows(layout, read, rows),
+        byRows(layout, read, rows, vectors),
   );
   const [shared, alone] = [
     { rows: 2048, batches: 1 },
@@ -41,10 +41,7 @@ export function lookupMethod(format: WeightFormat, vectors: Vectors): Method | u
   return {
     tileRows: layout.tileRows,
     blockElements,
-    parts: [
-      { func: layout.codes, inner: [layout.tileRows, layout.bytes] },
-      { func: layout.scales, inner: [layout.tileRows] },
-    ],
+    parts: layout.parts,
     covers: format.levels.length === 4 ? ({ codes }) => !usesFourthLevel(codes.data as Uint8Array) : undefined,
     weight: (read, at) => weightIn(layout, read, at),
     few: narrow,

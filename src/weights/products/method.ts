@@ -1,5 +1,16 @@
 /** What every way of multiplying has in common: packed weights, and a product for few tokens and for many. */
-import { type Expr, type Func, f32, Input, type ScheduleBuilder, type Tensor, Var } from "../../core.ts";
+import {
+  type Expr,
+  type Func,
+  type FuncSchedule,
+  f32,
+  Input,
+  type RDom,
+  type ScheduleBuilder,
+  type Tensor,
+  Var,
+} from "../../core.ts";
+import { bitsOf } from "../../support/numbers.ts";
 import type { Index } from "../decoding.ts";
 
 export const x = Input("x", f32, 2); // x(k, token)
@@ -15,8 +26,16 @@ export interface Part {
   readonly inner: readonly number[];
 }
 
+/** For one block of one tile. */
+export const bytesIn = ({ func, inner }: Part): number =>
+  inner.reduce((product, extent) => product * extent, bitsOf(func.type)) / 8;
+
 /** How a product reads a part, which may be computed in its own pipeline or have been packed beforehand. */
-export type Read = <T extends Expr["type"]>(part: Func<T>) => (...indices: (Index | number)[]) => Expr<T>;
+export interface Read {
+  <T extends Expr["type"]>(part: Func<T>): (...indices: (Index | number)[]) => Expr<T>;
+  /** What a schedule calls the array that holds a part. */
+  holderOf(part: Func): Func | Input;
+}
 
 export type Place = Readonly<Record<"k" | "lane" | "block" | "tile", Index>>;
 
@@ -45,4 +64,13 @@ export interface Method extends Products {
   readonly manyFrom: number;
   /** The same products, in tasks that suit a matrix's rows. Equal choices are the same function, which keys its kernel. */
   readonly sizedFor?: (rows: number, threads: number) => Products;
+}
+
+/** About what memory delivers in the time that it takes to answer. */
+const bytesAhead = 3072;
+
+/** Prefetches parts whose next piece is read by each turn of a loop. */
+export function fetchAhead(stage: FuncSchedule, loop: Var | RDom, read: Read, parts: readonly Part[]): void {
+  const distance = Math.ceil(bytesAhead / parts.reduce((bytes, part) => bytes + bytesIn(part), 0));
+  for (const { func } of parts) stage.prefetch(read.holderOf(func), loop, distance);
 }

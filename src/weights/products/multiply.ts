@@ -1,10 +1,11 @@
 /** Multiplies whole-number weights by rounded activations, and scales each block's sum. */
+
 import { cast, type Expr, type Func, f32, RDom } from "../../core.ts";
 import type { WeightFormat } from "../format.ts";
 import { quantized } from "./activations.ts";
 import type { BlockSums, Operands } from "./block-sums.ts";
 import { fromBytes } from "./byte-sums.ts";
-import { lane, type Method, type Product, type Read, tile } from "./method.ts";
+import { fetchAhead, lane, type Method, type Product, type Read, tile } from "./method.ts";
 import { offsetSums } from "./offset-sums.ts";
 import { sumOverBlocks } from "./tiles.ts";
 import { fromTrios, runLength } from "./trio-sums.ts";
@@ -47,6 +48,7 @@ function product(format: WeightFormat, words: Words, read: Read, { many, teamSiz
       recipe(s, many);
       activations.recipe(s);
       for (const { sums } of parts) sums.recipe(s, total, b);
+      if (words.vectors.fetchesAhead) fetchAhead(s.func(total), b, read, words.parts);
     },
   };
 }

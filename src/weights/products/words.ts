@@ -3,7 +3,7 @@
  * of 8, so that one multiply and sum of neighbouring lanes serves the row.
  */
 
-import { cast, constantTable, type Expr, Func, f32, i8, i16, i32, RDom, u8, Var } from "../../core.ts";
+import { cast, constantTable, type Expr, Func, f32, i8, i16, i32, max, RDom, u8, Var } from "../../core.ts";
 import { type Index, levelOf, stretchOf } from "../decoding.ts";
 import type { WeightFormat } from "../format.ts";
 import { block, lane, type Part, type Place, type Read, tile } from "./method.ts";
@@ -13,6 +13,7 @@ export const [side, digit, word, group] = ["side", "digit", "word", "group"].map
 const pair = Var("pair");
 
 export class Words {
+  readonly vectors: Vectors;
   readonly tileRows: number;
   /** A level less the `least` is what gets multiplied. It is from 0 to `span`, unless `signed`. */
   readonly least: number;
@@ -21,6 +22,8 @@ export class Words {
   /** What each digit stands for, if that is not the digit itself. */
   readonly codebook: readonly number[] | undefined;
   readonly bits: number;
+  /** The bits of a digit of 5 or 6 bits that its nibble has no room for; otherwise 0. */
+  readonly highBits: number;
   readonly inBytes: boolean;
   readonly sides: number;
   readonly digits: number;
@@ -32,6 +35,8 @@ export class Words {
   readonly groupsInPair: number;
   /** A 16-bit word has its top bit flipped, which makes its top digit signed. */
   readonly codes: Func<"i16" | "u8">;
+  /** The high bits, packed as the digits of words of their own. */
+  readonly highs: Func<"u8"> | undefined;
   readonly scales: Func<"f32">;
   readonly multipliers: Func<"i8"> | undefined;
   readonly offsets: Func<"f32"> | undefined;
@@ -39,6 +44,7 @@ export class Words {
   readonly parts: readonly Part[];
 
   constructor(format: WeightFormat, vectors: Vectors) {
+    this.vectors = vectors;
     this.tileRows = rowsInTile(vectors);
     const { levels } = format;
     this.span = Math.max(...levels) - Math.min(...levels);
@@ -47,21 +53,34 @@ export class Words {
     const widthFor = (greatest: number): number => [2, 4].find((bits) => greatest < 2 ** bits) ?? 8;
     const asCodes = vectors.anyBytes && widthFor(levels.length - 1) < widthFor(this.span);
     this.codebook = asCodes ? levels.map((level) => level - this.least) : undefined;
-    this.bits = widthFor(asCodes ? levels.length - 1 : this.span);
+    this.groupElements = format.groups?.elements ?? format.blockElements;
+    const fillsWords = (bits: number): boolean => (this.groupElements * bits) % 32 === 0;
+    const canSplit = vectors.anyBytes && !asCodes && this.span >= 16;
+    this.highBits = (canSplit && [1, 2].find((bits) => this.span < 16 << bits && fillsWords(bits))) || 0;
+    this.bits = this.highBits > 0 ? 4 : widthFor(asCodes ? levels.length - 1 : this.span);
     this.inBytes = this.signed || this.span <= vectors.byteDotLimit;
     this.sides = this.inBytes ? 4 : 2;
     this.digits = 32 / this.sides / this.bits;
-    this.groupElements = format.groups?.elements ?? format.blockElements;
     this.groups = format.blockElements / this.groupElements;
     this.wordsInGroup = this.groupElements / (this.sides * this.digits);
     this.groupsInPair = this.groups % 2 === 0 ? 2 : 1;
 
     const stretch = stretchOf(format, block, tile.mul(this.tileRows).add(lane));
-    const placed = Array.from({ length: this.digits }, (_, position) => {
-      const code = stretch.code(this.place(side, position, word, group));
-      return (asCodes ? code : levelOf(levels, code).sub(this.least)).shl(position * this.bits);
+    const digitAt = (place: Index): Index =>
+      asCodes ? stretch.code(place) : levelOf(levels, stretch.code(place)).sub(this.least);
+    const wordOf = (count: number, bits: number, field: (position: number) => Index): Index =>
+      Array.from({ length: count }, (_, i) => field(i).shl(i * bits)).reduce((low, high) => low.or(high));
+    const joined = wordOf(this.digits, this.bits, (position) => {
+      const whole = digitAt(this.place(side, position, word, group));
+      return this.highBits > 0 ? whole.and(15) : whole;
     });
-    const joined = placed.reduce((low, high) => low.or(high));
+    if (this.highBits > 0) {
+      const count = 8 / this.highBits;
+      const highs = wordOf(count, this.highBits, (i) =>
+        digitAt(this.place(side, i, word.mul(count / 2), group)).shr(4),
+      );
+      this.highs = Func("highs", [side, lane, word, group, block, tile], cast(u8, highs));
+    }
     const packed = this.inBytes ? cast(u8, joined) : cast(i16, joined.xor(2 ** 15));
     this.codes = Func<"i16" | "u8">("codes", [side, lane, word, group, block, tile], packed);
     this.scales = Func("scales", [lane, block, tile], stretch.scale);
@@ -75,6 +94,7 @@ export class Words {
       funcs.flatMap((func) => (func ? [{ func, inner }] : []));
     this.parts = [
       ...each([this.codes], this.sides, this.tileRows, this.wordsInGroup, this.groups),
+      ...each([this.highs], this.sides, this.tileRows, (this.wordsInGroup * this.highBits) / 4, this.groups),
       ...each([this.scales, this.offsets], this.tileRows),
       ...each([this.multipliers], this.tileRows, this.groups),
       ...each([this.offsetMultipliers], this.groupsInPair, this.tileRows, this.groups / this.groupsInPair),
@@ -84,6 +104,15 @@ export class Words {
   /** The place in its block of the weight that a digit holds. */
   place(onSide: Index, ofDigit: Index | number, inWord: Index, inGroup: Index): Index {
     return inGroup.mul(this.wordsInGroup).add(inWord).mul(this.digits).add(ofDigit).mul(this.sides).add(onSide);
+  }
+
+  /** The high bits of the `nth` digit on one side of a group, in their place. */
+  highPart(read: Read, nth: Index, [side, lane, ...outer]: readonly Index[]): Expr<"u8"> | undefined {
+    if (!this.highs) return undefined;
+    const count = 8 / this.highBits;
+    const [packed, from] = [read(this.highs)(side, lane, nth.div(count), ...outer), nth.mod(count).mul(this.highBits)];
+    const moved = packed.shr(cast(u8, max(from.sub(4), 0))).shl(cast(u8, max(from.neg().add(4), 0)));
+    return moved.and((2 ** this.highBits - 1) << 4);
   }
 
   /** What is multiplied for a digit. */
@@ -105,7 +134,14 @@ export class Words {
     );
     const unsigned = cast(i32, packed).xor(this.inBytes ? 0 : 2 ** 15);
     const held = unsigned.shr(run.mod(this.digits).mul(this.bits)).and(2 ** this.bits - 1);
-    const level = cast(i32, this.factorOf(held)).add(this.least);
+    const high = this.highPart(read, run.mod(this.digits * this.wordsInGroup), [
+      k.mod(this.sides),
+      lane,
+      inGroup,
+      block,
+      tile,
+    ]);
+    const level = cast(i32, this.factorOf(high ? held.or(cast(i32, high)) : held)).add(this.least);
     const times = (scales: Func<"f32">, multipliers: Func<"i8"> | undefined, ...at: Index[]): Expr<"f32"> =>
       read(scales)(lane, block, tile).mul(multipliers ? cast(f32, read(multipliers)(...at, block, tile)) : 1);
     const scaled = times(this.scales, this.multipliers, lane, inGroup).mul(cast(f32, level));
