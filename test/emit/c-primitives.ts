@@ -39,10 +39,11 @@ export const asTrial = ({ output, extents, ...rest }): Trial => ({
 });
 
 /** Sums of products at the ends of their types' ranges, in each form that has an instruction of its own. */
-function dotProduct([left, mask], right, total, run: number, steps = 1): Trial {
+function dotProduct([left, mask], right, total, run: number, steps = 1, least?: number): Trial {
   const [a, b, k, step] = [Input("a", left, 1), Input("b", right, 1), RDom("k", run), RDom("step", steps)];
   const at = x.mul(run).add(k);
-  const term = cast(total, mask ? a(at).and(mask) : a(at)).mul(cast(total, b(at.add(step))));
+  const factor = least ? max(b(at.add(step)), least) : b(at.add(step));
+  const term = cast(total, mask ? a(at).and(mask) : a(at)).mul(cast(total, factor));
   const partial = Func("partial", [x], sum([k, step], term));
   const output = Func("out", [x], partial(x));
   const arrays = { u8: Uint8Array, i8: Int8Array, i16: Int16Array };
@@ -120,4 +121,5 @@ export const primitiveTrials = (): Trial[] => [
     cast(f32, p),
   ]),
   elementWise(u8, upTo(256), (p, _, a) => [15, 63, 127].map((mask) => a(cast(i32, p.and(mask))))),
+  dotProduct([i8], i8, i32, 4, 2, -127),
 ];

@@ -30,9 +30,12 @@ test.for([
     if (!hasAvx2()) context.skip("needs Linux on a processor with AVX2");
     systemFile(context, "/usr/lib/llvm-19/lib/clang/19/lib/linux/libclang_rt.asan-x86_64.a", "libclang-rt-19-dev");
   }
-  const trials = [...chosen(), ...Array.from({ length: 24 }, (_, i) => trialOf(caseAt(seed + i).source))];
-  const target = cTarget(toolchain, 1500);
-  const outcomes = await Promise.all(trials.map((trial) => judge(trial, target)));
+  const random = Array.from({ length: 24 }, (_, i) => trialOf(caseAt(seed + i).source));
+  const [anySize, small] = [cTarget(toolchain), cTarget(toolchain, 1500)];
+  const outcomes = await Promise.all([
+    ...chosen().map((trial) => judge(trial, anySize)),
+    ...random.map((trial) => judge(trial, small)),
+  ]);
   expect(outcomes.filter(({ kind }) => kind === "failed")).toEqual([]);
   expect(outcomes.slice(0, chosen().length).filter(({ kind }) => kind !== "agreed")).toEqual([]);
   expect(outcomes.filter(({ kind }) => kind === "agreed").length).toBeGreaterThanOrEqual(chosen().length + 8);

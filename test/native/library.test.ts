@@ -14,7 +14,7 @@ beforeEach(async (context) => void (await nativeTarget(context)));
 
 const onBoth = (work) => Promise.all(["native", "wasm"].map((target) => work({ target })));
 
-test.each(["Q4_0", "TQ2_0"])("a %s layer gives wasm's bits", async (type) => {
+test.each(["Q4_0", "TQ2_0", "IQ4_NL", "Q6_K"])("a %s layer gives wasm's bits", async (type) => {
   const [matrix, x] = [randomMatrix(type, 512, 37), randomFloats(512 * 19, 1)];
   const [native, wasm] = await onBoth(async (options) => {
     const layer = owned(await linear(matrix, options));

@@ -5,6 +5,7 @@
 #include <simde/x86/avx2.h>
 #include <simde/x86/avx512/adds.h>
 #include <simde/x86/avx512/avg.h>
+#include <simde/x86/avx512/broadcast.h>
 #include <simde/x86/avx512/dpbusd.h>
 #include <simde/x86/avx512/madd.h>
 #include <simde/x86/avx512/maddubs.h>
