@@ -71,11 +71,16 @@ export const passesFor = (target: TargetTraits): readonly Pass[] => [
   { name: "accumulators", needs: ["vectorized"], gives: ["plain-stores"], run: onBody(spellOutCombiningStores) },
   { name: "pack", needs: ["plain-stores", "flat-parallelism"], gives: ["whole-bytes"], run: packSubBytes },
   simplifying("simplify-packed"),
-  { name: "booleans", needs: ["plain-stores"], run: onBody(storeBoolsAsBytes) },
+  { name: "booleans", needs: ["plain-stores"], gives: ["no-bool-buffers"], run: onBody(storeBoolsAsBytes) },
   { name: "narrow", needs: ["whole-bytes"], run: onBody(narrowVectors) },
 
   // What a back end takes.
-  { name: "memory", needs: ["whole-bytes", "flat-parallelism"], gives: ["allocated"], run: planMemory },
+  {
+    name: "memory",
+    needs: ["whole-bytes", "no-bool-buffers", "flat-parallelism"],
+    gives: ["allocated"],
+    run: planMemory,
+  },
   ...addedBy(target, "onMemory"),
   { name: "strength", needs: ["allocated"], gives: ["no-bounds"], run: onBody(reduceStrength) },
 ];

@@ -40,6 +40,7 @@ export type Property =
   | "vectorized"
   | "plain-stores"
   | "whole-bytes"
+  | "no-bool-buffers"
   | "allocated"
   | "no-bounds";
 

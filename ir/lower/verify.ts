@@ -118,6 +118,7 @@ const rules: Readonly<Record<Property, readonly Rule[]>> = {
       access: ({ buffer }) => !isStorageOnly(buffer.type),
     },
   ],
+  "no-bool-buffers": [{ says: "A stored `bool` is a byte", access: ({ buffer }) => buffer.type !== "bool" }],
   allocated: [
     {
       says: "A buffer with no offset is in registers, so it is reached only at constant indices inside it",

@@ -87,7 +87,8 @@ test.each([...integerTypes, "f32", "bool"])("reductions of %s", async (type) => 
   const bench = new Bench();
   const ops = type === "f32" ? ["add", "min", "max"] : ["add", "mul", "min", "max", "and", "or", "xor"];
   const stmts = shapes.flatMap(([run, lanes]) => {
-    const terms = dense(bench.randomBuffer(type, run * lanes), 0, run * lanes);
+    const loaded = dense(bench.randomBuffer(type === "bool" ? "i8" : type, run * lanes), 0, run * lanes);
+    const terms = type === "bool" ? b.lt(loaded, 0) : loaded;
     return ops.map((op) => bench.keep(b.reduceLanes(op, terms, lanes), `${op} of ${run} to ${lanes}`));
   });
   await bench.check(block(stmts));

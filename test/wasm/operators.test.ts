@@ -19,17 +19,20 @@ async function checkOnEdges(type, lanes, operations) {
   const steps = Math.ceil(edges.length ** 2 / lanes);
   const operand = (pick) =>
     bench.buffer(
-      type,
+      type === "bool" ? "u8" : type,
       upTo(steps * lanes, (i) => edges[pick(i) % edges.length]),
     );
   const [left, right] = [operand((i) => i), operand((i) => Math.floor(i / edges.length))];
   const body = loop(0, steps, (step) => {
     const at = b.mul(step, lanes);
-    const results = operations(dense(left, at, lanes), dense(right, at, lanes), b.load(right, at));
+    // Lowering leaves no buffer of `bool`.
+    const loads = [dense(left, at, lanes), dense(right, at, lanes), b.load(right, at)];
+    const results = operations(...loads.map((loaded) => (type === "bool" ? b.ne(loaded, 0) : loaded)));
     return block(
       results.map(([name, value]) => {
         // Widening shows a narrow scalar whose upper bits were left dirty.
-        const shown = lanes === 1 && bitsOf(value.type) < 32 ? b.cast("i32", value) : value;
+        const stored = value.type === "bool" ? b.cast("u8", value) : value;
+        const shown = lanes === 1 && bitsOf(value.type) < 32 ? b.cast("i32", value) : stored;
         const output = bench.randomBuffer(shown.type, steps * lanes + 1);
         output.name = name;
         return store(output, at, shown, upTo(lanes));
