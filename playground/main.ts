@@ -19,10 +19,12 @@ function start(action: Request["action"]): void {
   clearTimeout(pause);
   status.textContent = action === "tune" ? "Tuning…" : "Compiling…";
   results.classList.add("stale");
-  find<HTMLButtonElement>("#tune").disabled = target.value === "c";
+  const runs = !target.selectedOptions[0].hasAttribute("data-listing-only");
+  find<HTMLButtonElement>("#tune").disabled = !runs;
   session.ask({
     action,
     target: target.value as Target,
+    runs,
     algorithm: editors.algorithm.text,
     schedule: editors.schedule.text,
   });
@@ -43,7 +45,7 @@ function receive(reply: Reply): void {
       break;
     case "listing":
       results.classList.remove("stale");
-      find("#measured h2").textContent = target.value === "hexagon" ? "Modelled" : "Measured";
+      find("#measured h2").textContent = reply.modelled ? "Modelled" : "Measured";
       showListing(reply);
       showPredicted(undefined);
       showMeasured(undefined, "", []);

@@ -1,7 +1,9 @@
 /** Compiles and times away from the page, which stays lively and can stop a text that never ends. */
-import { autotune, compile, emit, explain, type Kernel, predict, printSchedule } from "bitloom";
+import { autotune, compile, describeTarget, emit, explain, type Kernel, predict, printSchedule } from "bitloom";
 import { type Evaluated, Program } from "./evaluate.ts";
 import type { Reply, Request, Target } from "./messages.ts";
+
+type Runnable = Target & NonNullable<Parameters<typeof predict>[1]["target"]>;
 
 const send = (reply: Reply): void => postMessage(reply);
 const say = (text: string): void => send({ kind: "status", text });
@@ -22,7 +24,8 @@ function bestSeconds(run: () => void): number {
 }
 
 function timingOf(kernel: Kernel, run: () => void, target: Target): { seconds?: number; remark: string } {
-  if (target === "wasm") return { seconds: bestSeconds(run), remark: "The best time, with data copied in and out." };
+  if (!describeTarget(target).modelled)
+    return { seconds: bestSeconds(run), remark: "The best time, with data copied in and out." };
   // The first run may have precompute() work to do.
   run();
   run();
@@ -33,10 +36,7 @@ function timingOf(kernel: Kernel, run: () => void, target: Target): { seconds?: 
   };
 }
 
-async function measure(
-  { output, schedule, inputs, extents, constant }: Evaluated,
-  target: "wasm" | "hexagon",
-): Promise<void> {
+async function measure({ output, schedule, inputs, extents, constant }: Evaluated, target: Runnable): Promise<void> {
   const [bound, varying] = [true, false].map((isBound) =>
     Object.fromEntries(Object.entries(inputs).filter(([name]) => constant.includes(name) === isBound)),
   );
@@ -51,26 +51,27 @@ async function measure(
   }
 }
 
-async function run(evaluated: Evaluated, target: Target): Promise<void> {
+async function list({ output, schedule }: Evaluated, target: Target): Promise<void> {
+  say("Compiling…");
+  const [source] = Object.values(await emit(output, { schedule, target }));
+  send({ kind: "listing", loops: (await explain(output, { schedule })).loops, code: String(source), modelled: false });
+  send({ kind: "predicted", remark: "The model covers what can run here." });
+  send({ kind: "measured", remark: "A browser has no C compiler.", notes: [] });
+}
+
+async function run(evaluated: Evaluated, target: Runnable): Promise<void> {
   const { output, ...sample } = evaluated;
   const { schedule } = sample;
   say("Compiling…");
-  if (target === "c") {
-    const [source] = Object.values(await emit(output, { schedule, target }));
-    send({ kind: "listing", loops: (await explain(output, { schedule })).loops, code: String(source) });
-    send({ kind: "predicted", remark: "The model covers wasm and Hexagon." });
-    send({ kind: "measured", remark: "A browser has no C compiler.", notes: [] });
-    return;
-  }
   const { loops, code } = await explain(output, { schedule, target });
-  send({ kind: "listing", loops, code });
+  send({ kind: "listing", loops, code, modelled: describeTarget(target).modelled });
   say("Running…");
   await measure(evaluated, target);
   say("Predicting…");
   send({ kind: "predicted", prediction: await predict(output, { ...sample, target }) });
 }
 
-async function tune({ output, ...sample }: Evaluated, target: "wasm" | "hexagon"): Promise<void> {
+async function tune({ output, ...sample }: Evaluated, target: Runnable): Promise<void> {
   const onProgress = ({ done }: { readonly done: number }): void => say(`Tuning… ${Math.round(100 * done)}%`);
   const { schedule } = await autotune(output, { ...sample, target, measure: 4, onProgress });
   const statements = printSchedule(schedule).split("\n").slice(1, -1);
@@ -78,11 +79,11 @@ async function tune({ output, ...sample }: Evaluated, target: "wasm" | "hexagon"
 }
 
 addEventListener("message", async ({ data: request }: MessageEvent<Request>) => {
-  const { action, target } = request;
+  const { action, target, runs } = request;
   const program = new Program(request);
   try {
     const evaluated = program.evaluate(target);
-    await (action === "tune" && target !== "c" ? tune(evaluated, target) : run(evaluated, target));
+    await (runs ? { run, tune }[action](evaluated, target as Runnable) : list(evaluated, target));
     send({ kind: "done" });
   } catch (error) {
     send({ kind: "done", fault: program.faultOf(error) });

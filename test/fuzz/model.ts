@@ -78,6 +78,8 @@ export interface FuncModel {
   cost: number;
   /** Its body may be one reduction, which then has loops, though none were drawn for it. */
   mayReduce?: boolean;
+  /** Its body may be an `argmin` or `argmax`. */
+  findsPosition?: boolean;
   /** For a copy that the schedule makes, what it copies. */
   readonly original?: FuncModel | InputModel;
   readonly scheduling: Choices;
@@ -150,6 +152,7 @@ export function scopeOf(draft: Draft, func: FuncModel): Scope {
 export function define({ func }: Scope, body: Value): FuncModel {
   func.type = body.type;
   func.mayReduce = /^(cast\(\w+, )*(sum|minimum|maximum|argmin|argmax)\(/.test(body.text);
+  func.findsPosition = /^(cast\(\w+, )*(argmin|argmax)\(/.test(body.text);
   func.lines.push(`let ${func.name} = Func("${func.name}", [${func.vars.join(", ")}], ${body.text});`);
   return func;
 }

@@ -214,7 +214,10 @@ export class Scheduler {
     );
     const outsideRDoms = levels.slice(0, levels.length - 1 - nest.loops.findLastIndex(({ reduces }) => reduces));
     // The merge of partial results counts them, so it reads whatever an RDom's extent reads.
-    const bounds = partials || nest.sharesReduction ? site.paths : site.paths.map((path) => [...path, ...outsideRDoms]);
+    const inPlace =
+      partials || nest.sharesReduction ? site.paths : site.paths.map((path) => [...path, ...outsideRDoms]);
+    // A position is worked out from its RDom's bounds wherever it is read.
+    const bounds = func.findsPosition ? this.#atRoot(func).paths : inPlace;
     return { value: around.paths.map((path) => [...path, ...levels]), bounds };
   }
 

@@ -38,7 +38,7 @@ test.each([
 
 test("outside a target's folder and the registry, no code compares a target's name", () => {
   const own = new RegExp(`^(?:src/targets|backends)/(?:${names})/|^src/targets/registry\\.ts$`);
-  const files = ["ir", "schedules", "backends", "src"]
+  const files = ["ir", "schedules", "backends", "src", "playground"]
     .flatMap((floor) => readdirSync(join(repositoryRoot, floor), { recursive: true }).map((file) => join(floor, file)))
     .map((path) => path.replaceAll(sep, "/"))
     .filter((path) => path.endsWith(".ts") && !own.test(path));
