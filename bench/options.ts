@@ -12,8 +12,11 @@ export interface Options {
   readonly shapes: readonly Shape[];
   /** Parts of the names of the methods to time. Left out, all are. */
   readonly methods?: readonly string[];
-  /** Parts of the names of what the tuning suite runs. Left out, it runs all. */
+  /** Parts of the names of what the tuning and layers suites run. Left out, they run all. */
   readonly pipelines?: readonly string[];
+  /** For the layers suite: the time budget of each search that runs candidates, and the targets. */
+  readonly budget?: number;
+  readonly targets?: readonly string[];
   readonly rounds: number;
   /** Whether the linear suite also times relaxed SIMD. */
   readonly relaxed?: boolean;
@@ -59,9 +62,11 @@ export function parseOptions(suiteNames: readonly string[]): { suites: readonly 
     .option("--methods <list>", "for methods, parts of the names of those to time (default: all)", listOf(String))
     .option(
       "--pipelines <list>",
-      'for tuning, parts of names, or "profile", "misses", "hexagon" (default: all)',
+      'for layers and tuning, parts of names; for tuning also "profile", "misses", "hexagon" (default: all)',
       listOf(String),
     )
+    .option("--budget <seconds>", "for layers, the time for each search that runs candidates (default: 30)", count)
+    .option("--targets <list>", "for layers, wasm or hexagon (default: both)", listOf(String))
     .option("--rounds <count>", "timed turns for each contender (default: 9)", count)
     .option("--relaxed", "for linear, also time bitloom with relaxed SIMD")
     .option("--native", "for linear and binary, also time the native target")

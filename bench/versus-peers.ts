@@ -14,6 +14,7 @@ import { binarySuite } from "./suites/binary.ts";
 import { cSuite } from "./suites/c.ts";
 import { depthsSuite } from "./suites/depths.ts";
 import { hexagonSuite } from "./suites/hexagon.ts";
+import { layersSuite } from "./suites/layers.ts";
 import { linearSuite, nativeSuite } from "./suites/linear.ts";
 import { methodsSuite } from "./suites/methods.ts";
 import { modelSuite, nativeModelSuite } from "./suites/model.ts";
@@ -29,6 +30,7 @@ const suites: Readonly<Record<string, Suite>> = {
   c: cSuite,
   binary: binarySuite,
   plain: plainSuite,
+  layers: layersSuite,
   depths: depthsSuite,
   stencils: stencilsSuite,
   model: modelSuite,

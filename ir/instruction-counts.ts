@@ -18,9 +18,21 @@ export interface Work {
   readonly spills?: number;
 }
 
+/** What lets a back end count roughly, where exact counts would take long. */
+export interface Shortcuts {
+  /** How often a loop's body or one side of a branch runs. Code that never does may be left out. */
+  readonly runs: ReadonlyMap<Loop | If, readonly number[]>;
+  /** If a run is sure to take more issue slots than this, any counts above it will do. */
+  readonly hopeless: number;
+  /** Whether a bound will do for what takes long to find, such as how closely a loop's iterations can overlap. */
+  readonly bounds: boolean;
+}
+
 export interface InstructionCounts {
   /** What stands outside every loop and branch. */
   readonly root: Work;
   /** A loop's body, or the sides of a branch with the true one first. What is missing counts as free. */
   readonly bodies: ReadonlyMap<Loop | If, readonly Work[]>;
+  /** The loops that the back end has given other bounds, as when it does the lanes of a tail at once. */
+  readonly shortened?: ReadonlyMap<Loop, Pick<Loop, "begin" | "end">>;
 }

@@ -13,7 +13,7 @@ import { linearize } from "./schedule/linearize.ts";
 import { packetsOf } from "./schedule/packets.ts";
 import { pipelineLoops } from "./schedule/pipeline.ts";
 import { convertCopies, type Qfloats, qfloatsOf } from "./schedule/qfloats.ts";
-import { selectRoutine } from "./select/statements.ts";
+import { type Selection, selectRoutine } from "./select/statements.ts";
 import { caveatFor, type Dsp, dspFor } from "./versions.ts";
 
 export interface HexagonCode {
@@ -27,10 +27,17 @@ export interface HexagonCode {
   readonly notes: readonly Note[];
 }
 
+export const compileHexagon = (routine: Routine, dsp: Dsp = dspFor()): HexagonCode =>
+  scheduleSelection(routine.name, selectRoutine(routine, dsp), dsp);
+
 /** The cost model gives its own `overlapLoops`, which only looks. */
-export function compileHexagon(routine: Routine, dsp: Dsp = dspFor(), overlapLoops = pipelineLoops): HexagonCode {
-  const { graph, result, stackBytes: usedBytes, notes: selected } = selectRoutine(routine, dsp);
-  const { machine } = dsp;
+export function scheduleSelection(
+  name: string,
+  selection: Selection,
+  { machine }: Dsp,
+  overlapLoops = pipelineLoops,
+): HexagonCode {
+  const { graph, result, stackBytes: usedBytes, notes: selected } = selection;
   const message = caveatFor(machine);
   const notes: readonly Note[] = message ? [{ kind: "modelled-machine", func: "", message }, ...selected] : selected;
   const code = linearize(graph, result);
@@ -44,5 +51,5 @@ export function compileHexagon(routine: Routine, dsp: Dsp = dspFor(), overlapLoo
   const stackBytes = frame.enclose(code);
   const blocks = packetsOf(code.blocks);
   const packets = [...blocks.values()].flat();
-  return { code: { name: routine.name, packets, constants: graph.constants }, blocks, stackBytes, notes, machine };
+  return { code: { name, packets, constants: graph.constants }, blocks, stackBytes, notes, machine };
 }

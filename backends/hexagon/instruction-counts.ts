@@ -1,16 +1,20 @@
 /** Tells the cost model the packets of each body, and the stalls that follow from its code. */
-import type { InstructionCounts, Work } from "../../ir/instruction-counts.ts";
+import type { InstructionCounts, Shortcuts, Work } from "../../ir/instruction-counts.ts";
 import type { Program } from "../../ir/program.ts";
 import { type If, type Loop, statementsOf } from "../../ir/stmt.ts";
-import { compileHexagon } from "./compile.ts";
+import type { Origin } from "../vector/code/graph.ts";
+import { dropDeadCode, scopesUnder } from "../vector/code/liveness.ts";
+import { scheduleSelection } from "./compile.ts";
 import { interlock } from "./interlocks.ts";
 import type { Packet } from "./isa/code.ts";
 import { definitionOf } from "./isa/table.ts";
 import type { Machine } from "./machine.ts";
 import { routineOf } from "./routine.ts";
-import type { Block, Footprint } from "./schedule/code.ts";
+import type { Block, Code, Footprint } from "./schedule/code.ts";
 import { mayOverlap } from "./schedule/dependences.ts";
 import { leastKernels } from "./schedule/pipeline.ts";
+import type { Graph, Scope } from "./select/graph/graph.ts";
+import { type Selection, selectRoutine } from "./select/statements.ts";
 import type { Dsp } from "./versions.ts";
 
 const overlap = (a: Footprint, b: Footprint): boolean => a.pointer === b.pointer && mayOverlap(a, b);
@@ -54,37 +58,73 @@ const interlocksIn = (packets: readonly Packet[], machine: Machine): number =>
 
 const noWork = () => ({ uses: { issue: 0 }, stalls: 0 }) satisfies Work;
 
+/** Gives the work of the body that some code belongs to. */
+function tally(): InstructionCounts & { workOf(origin: Origin | undefined): ReturnType<typeof noWork> } {
+  const root = noWork();
+  const bodies = new Map<Loop | If, (typeof root)[]>();
+  const workOf = (origin: Origin | undefined): typeof root => {
+    if (origin && !bodies.has(origin.stmt)) bodies.set(origin.stmt, [noWork(), noWork()]);
+    return (origin && bodies.get(origin.stmt)?.[origin.side]) ?? root;
+  };
+  return { root, bodies, workOf };
+}
+
+function shortenedIn({ originals }: Selection): Map<Loop, Loop> {
+  const shortened = new Map<Loop, Loop>();
+  for (const [loop, original] of originals) {
+    if (loop.kind === "loop" && original.kind === "loop" && loop.end !== original.end) shortened.set(original, loop);
+  }
+  return shortened;
+}
+
+/** What a packet holds at best, and what it usually does. */
+const instructionsInPacket = { most: 4, usual: 2 };
+
+/** Empties the scopes that never run. If the rest is hopeless however it is packed, gives a guess at its packets. */
+function pruneOrGuess({ root }: Graph, { runs, hopeless }: Shortcuts): InstructionCounts | undefined {
+  const runsOf = ({ origin }: Scope): number | undefined =>
+    typeof origin === "object" ? runs.get(origin.stmt)?.[origin.side] : undefined;
+  for (const scope of scopesUnder(root)) if (runsOf(scope) === 0) scope.items = [];
+  dropDeadCode(root);
+  const counts = tally();
+  let least = 0;
+  for (const scope of scopesUnder(root)) {
+    const { length } = scope.items.filter(({ kind }) => kind === "pure" || kind === "load" || kind === "effect");
+    if (scope.origin !== "spare") counts.workOf(scope.origin).uses.issue += length / instructionsInPacket.usual;
+    least += (length * (runsOf(scope) ?? 0)) / instructionsInPacket.most;
+  }
+  return least > hopeless ? counts : undefined;
+}
+
 /**
- * It takes accesses to be aligned and pipelined loops to be long. With `rough`, no loop is pipelined: each that could be
- * counts at its least interval, with a packet for each spill and reload.
+ * It takes accesses to be aligned and pipelined loops to be long. With `bounds`, no loop is pipelined: each that could
+ * be counts at its least interval, with a packet for each spill and reload.
  */
-export function countHexagonInstructions(program: Program, rough: boolean, dsp: Dsp): InstructionCounts {
+export function countHexagonInstructions(program: Program, dsp: Dsp, shortcuts?: Shortcuts): InstructionCounts {
+  const routine = { ...routineOf(program, "counted"), alignedOnly: shortcuts !== undefined };
+  const selection = selectRoutine(routine, dsp);
+  const guess = shortcuts && pruneOrGuess(selection.graph, shortcuts);
+  const shortened = shortenedIn(selection);
+  if (guess) return { ...guess, shortened };
   const savings = new Map<Block, number>();
-  const { blocks, machine } = compileHexagon(
-    routineOf(program, "counted"),
-    dsp,
-    rough
-      ? (code) => {
-          for (const [loop, packets] of leastKernels(code)) savings.set(loop, loop.bundles.length - packets);
-        }
-      : undefined,
-  );
+  const lookOnly = (code: Code): void => {
+    for (const [loop, packets] of leastKernels(code)) savings.set(loop, loop.bundles.length - packets);
+  };
+  const { blocks, machine } = scheduleSelection(routine.name, selection, dsp, shortcuts?.bounds ? lookOnly : undefined);
   const inVtcm = new Set(
     statementsOf(program.body).flatMap((stmt) =>
       stmt.kind === "allocate" && stmt.buffer.memory === "vtcm" ? (stmt.offset ?? []) : [],
     ),
   );
-  const root = noWork();
-  const bodies = new Map<Loop | If, (typeof root)[]>();
+  const { root, bodies, workOf } = tally();
   for (const [block, packets] of blocks) {
     const { origin, bundles } = block;
     if (origin === "spare") continue;
-    if (origin && !bodies.has(origin.stmt)) bodies.set(origin.stmt, [noWork(), noWork()]);
-    const work = (origin && bodies.get(origin.stmt)?.[origin.side]) ?? root;
+    const work = workOf(origin);
     const length = Math.min(packets.length, Math.max(bundles.length - (savings.get(block) ?? -Infinity), 1));
     work.uses.issue += length;
     work.stalls += loadStalls(block, length, inVtcm, machine);
     if (length === packets.length) work.stalls += interlocksIn(packets, machine);
   }
-  return { root, bodies };
+  return { root, bodies, shortened };
 }

@@ -24,6 +24,8 @@ export interface Routine {
   readonly worker: Variable;
   /** The variables that are the caller's strides. */
   readonly strides: ReadonlySet<Variable>;
+  /** Leaves out the copies of loops for strides that are not aligned. Such code can be priced, but must never be run. */
+  readonly alignedOnly?: boolean;
   /** What it returns: a word that reads no buffer. */
   readonly result: Expr;
   /** If present, a null pointer is allowed, and gives this result. */

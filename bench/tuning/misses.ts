@@ -102,7 +102,7 @@ export async function missCounts({ output, schedule: given, inputs, extents }: T
   const levels = simulatedCaches.map(({ bytes, lineBytes, ways }) => ({
     ...{ name: "", bytes, lineBytes, setPeriod: bytes / ways, streamedLine: 0, scatteredLine: 0 },
   }));
-  const activities = analyse(program, { root: { uses: {} }, bodies: new Map() }, workload, levels);
+  const activities = analyse(program, () => ({ root: { uses: {} }, bodies: new Map() }), workload, levels);
   return simulatedMisses(program, steadyArguments(program, workload), simulatedCaches).map((simulated, level) => {
     const predicted = activities.reduce(
       (total, { traffic }) => total + traffic[level].streamed + traffic[level].scattered,

@@ -4,6 +4,7 @@ import { difference } from "../analysis/linear.ts";
 import { decide, type Facts, factsInside, factsOf, provesAtMost } from "../analysis/prove.ts";
 import { boolean, constant, isBinary, min } from "../build.ts";
 import type { Expr, Variable } from "../expr.ts";
+import { advance } from "../progress.ts";
 import {
   type If,
   isNothing,
@@ -70,6 +71,7 @@ function simplifyLoop(loop: Loop, facts: Facts): Stmt {
 }
 
 export function simplifyStmt(original: Stmt, facts: Facts = []): Stmt {
+  advance();
   const stmt = mapOwnExpressions(original, simplify);
   if (stmt.kind === "if") return simplifyIf(stmt, facts);
   if (stmt.kind === "loop") return simplifyLoop(stmt, facts);

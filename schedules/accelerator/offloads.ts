@@ -12,7 +12,10 @@ const leastGain = 0.01;
 /** Infinite for a schedule that is refused. */
 function secondsOf(schedule: Schedule, { pipeline, target, workload }: Problem): number {
   try {
-    const { seconds, program } = estimate(resolve(pipeline, schedule), target, workload, true);
+    const { seconds, program } = estimate(resolve(pipeline, schedule), target, workload, {
+      hopeless: Infinity,
+      bounds: true,
+    });
     return runsAt(program, workload) ? seconds : Infinity;
   } catch (error) {
     if (error instanceof ScheduleError) return Infinity;

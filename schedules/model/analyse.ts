@@ -1,9 +1,9 @@
 /** Everything that the model counts of one run: passes, instructions and misses. No rate enters here. */
 
 import type { Buffer } from "../../ir/expr.ts";
-import type { InstructionCounts, Work } from "../../ir/instruction-counts.ts";
+import type { InstructionCounts, Shortcuts, Work } from "../../ir/instruction-counts.ts";
 import type { Program } from "../../ir/program.ts";
-import { buffersAllocated, buffersUsed, type Produce, statementsOf } from "../../ir/stmt.ts";
+import { buffersAllocated, buffersUsed, type If, type Loop, type Produce, statementsOf } from "../../ir/stmt.ts";
 import { bitsOf, bytesFor } from "../../ir/types.ts";
 import { type UnitWork, unitWorkOf } from "../accelerator/cost.ts";
 import { type Body, countRuns, loopOf, type Outline } from "./bodies.ts";
@@ -77,14 +77,27 @@ function tasksAround(body: Body | undefined): number {
 
 const noWork: Work = { uses: {} };
 
+function runsIn({ bodies }: Outline): Shortcuts["runs"] {
+  const runs = new Map<Loop | If, number[]>();
+  for (const body of bodies) {
+    if (!body.owner) continue;
+    // One statement may stand in several places.
+    const sides = runs.get(body.owner) ?? [0, 0];
+    sides[body.side] += body.runs;
+    runs.set(body.owner, sides);
+  }
+  return runs;
+}
+
 export function analyse(
   program: Program,
-  counts: InstructionCounts,
+  count: (runs: Shortcuts["runs"]) => InstructionCounts,
   workload: Workload,
   caches: readonly CacheLevel[],
 ): Activity[] {
   const start = new Point(steadyArguments(program, workload));
   const outline = countRuns(program.body, start);
+  const counts = count(runsIn(outline));
   const bodies = outline.bodies.filter(({ runs }) => runs > 0);
   const sizes = bufferSizes(program, outline, workload, start);
   const streams = new Map(bodies.map((body) => [body, streamsOf(body, (buffer) => sizes.get(buffer))]));
@@ -119,6 +132,11 @@ export function analyse(
       inner.reduce((a, b) => a + b, workOf(body).uses.issue ?? 0),
     );
   }
+  const passesOf = (body: Body): number => {
+    const loop = loopOf(body);
+    const [bounds, point] = [loop && counts.shortened?.get(loop), body.parent?.typical?.point];
+    return bounds && point ? body.entries * Math.max(point.iterationsOf(bounds), 1) : body.runs;
+  };
   return bodies.map((body) => ({
     func: body.func,
     offloaded: body.offloaded,
@@ -127,7 +145,7 @@ export function analyse(
     units: usesUnits ? unitWorkOf(body) : [],
     work: workOf(body),
     codeAround: code.get(body.parent ?? body) as number,
-    runs: body.runs,
+    runs: passesOf(body),
     entries: body.entries,
     traffic: caches.map((cache) => trafficOf(body, cache)),
     tasks: tasksAround(body),

@@ -1,4 +1,5 @@
 /** The cost model's entry: a plan is lowered, its instructions are selected, and nothing is run. */
+import type { InstructionCounts, Shortcuts } from "../../ir/instruction-counts.ts";
 import { lower, passesFor } from "../../ir/lower/lower.ts";
 import type { Pass } from "../../ir/lower/pass.ts";
 import { type Plan, usesDevice } from "../../ir/plan.ts";
@@ -13,15 +14,22 @@ import { argumentValues, type Workload } from "./workload.ts";
 export interface Estimate extends Cost {
   readonly program: Program;
   readonly activities: readonly Activity[];
-  /** The size of its code. */
-  readonly instructions: number;
 }
 
-function estimateOf(program: Program, target: CostTarget, workload: Workload, rough = false): Estimate {
-  const counts = target.countInstructions(program, rough);
-  const activities = analyse(program, counts, workload, target.machine.caches);
-  const instructions = [...counts.bodies.values()].flat().reduce((total, { uses }) => total + (uses.issue ?? 0), 0);
-  return { program, activities, instructions, ...price(activities, target.machine, workload.threads) };
+/** Allows a back end's shortcuts. */
+export interface Rough {
+  /** Any price above this many seconds will do for a program that is sure to take longer. */
+  readonly hopeless: number;
+  readonly bounds: boolean;
+}
+
+function estimateOf(program: Program, target: CostTarget, workload: Workload, rough?: Rough): Estimate {
+  const { machine, countInstructions } = target;
+  const slotsInSecond = Math.min(workload.threads, machine.cores) / machine.unitSeconds.issue;
+  const count = (runs: Shortcuts["runs"]): InstructionCounts =>
+    countInstructions(program, rough && { ...rough, runs, hopeless: rough.hopeless * slotsInSecond });
+  const activities = analyse(program, count, workload, machine.caches);
+  return { program, activities, ...price(activities, machine, workload.threads) };
 }
 
 /** Takes the offloaded part of a plan from `onDsp`, an estimate of all of it there, and the rest from `onHost`. */
@@ -57,7 +65,7 @@ export function estimate(
   plan: Plan,
   target: CostTarget,
   workload: Workload,
-  rough = false,
+  rough?: Rough,
   program = programFor(plan, target),
 ): Estimate {
   const [dsp, whole] = [dspFor(plan, target), estimateOf(program, target, workload, rough)];
@@ -65,7 +73,7 @@ export function estimate(
 }
 
 /** Several times quicker, since it leaves out the code for edges. It takes every kept Func to be computed already. */
-export function sketch(plan: Plan, target: CostTarget, workload: Workload): Estimate {
+export function sketch(plan: Plan, target: CostTarget, workload: Workload, rough: Rough): Estimate {
   const run: Pass["run"] = ({ body, signature }) => ({
     body: steadyState(body, new Point(argumentValues(signature.arguments, workload, () => false))),
   });
@@ -73,5 +81,5 @@ export function sketch(plan: Plan, target: CostTarget, workload: Workload): Esti
     .filter(({ name }) => name !== "simplify-nest")
     .map((pass) => (pass.name === "partition" ? { ...pass, run } : pass));
   const program = lower(plan, target.traits, undefined, passes);
-  return estimateOf(program, target, workload, true);
+  return estimateOf(program, target, workload, rough);
 }

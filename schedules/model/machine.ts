@@ -1,5 +1,5 @@
 /** What the cost model and the search know of a target. All times are in seconds. */
-import type { InstructionCounts, Unit } from "../../ir/instruction-counts.ts";
+import type { InstructionCounts, Shortcuts, Unit } from "../../ir/instruction-counts.ts";
 import type { TargetTraits } from "../../ir/lower/pass.ts";
 import type { Program } from "../../ir/program.ts";
 
@@ -52,8 +52,9 @@ export interface CostTarget {
   readonly vectorRegisters: number;
   /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
   readonly byteDotLimit: number;
+  /** Whether it has vector instructions for floats. */
+  readonly floatLanes: boolean;
   /** Where an offloaded Func runs. Its machine's `call` is a round trip from this one. */
   readonly dsp?: CostTarget;
-  /** With `rough`, it may bound what would take long to work out. */
-  readonly countInstructions: (program: Program, rough: boolean) => InstructionCounts;
+  readonly countInstructions: (program: Program, shortcuts?: Shortcuts) => InstructionCounts;
 }

@@ -83,6 +83,8 @@ export const styles = {
    * bound, and is then split; failing that, everything stored goes to the root.
    */
   care: ["none", "split", "root"],
+  /** A fallback for when the usual register tiles make too much code to price. */
+  tiles: ["usual", "small"],
 } as const;
 
 export type Style = { readonly [Name in keyof typeof styles]: (typeof styles)[Name][number] };
@@ -90,12 +92,15 @@ export type Style = { readonly [Name in keyof typeof styles]: (typeof styles)[Na
 export function decideStyle(decider: Decider, onChip = false): Style {
   const one = <T extends string>(name: keyof Style, options: readonly T[]): T =>
     decider.decide({ kind: "style", func: "", about: [name], usual: options[0], options });
+  const fallback = <T extends string>(name: keyof Style, options: readonly T[]): T =>
+    decider.decide({ kind: "style", func: "", about: [name], usual: options[0], options: () => [] });
   return {
     vector: one("vector", styles.vector),
     constants: one("constants", styles.constants),
     producers: one("producers", styles.producers),
     memory: onChip ? one("memory", styles.memory) : "cached",
-    care: decider.decide<Style["care"]>({ kind: "style", func: "", about: ["care"], usual: "none", options: () => [] }),
+    care: fallback("care", styles.care),
+    tiles: fallback("tiles", styles.tiles),
   };
 }
 

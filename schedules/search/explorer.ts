@@ -1,5 +1,7 @@
 /** Prices candidates with the model, and walks downhill from them one decision at a time. */
+
 import { ScheduleError } from "../../ir/errors.ts";
+import { watched, workDone } from "../../ir/progress.ts";
 import type { Schedule } from "../../ir/schedule.ts";
 import { type Estimate, estimate, sketch } from "../model/estimate.ts";
 import type { CostTarget } from "../model/machine.ts";
@@ -30,6 +32,15 @@ export interface Candidate {
   /** From the sketch of its steady state, with a margin for what that leaves out. */
   readonly seconds: number;
   readonly funcs: Cost["funcs"];
+  /** The share of its time that is spent waiting for memory. */
+  readonly waiting: number;
+  /** The counted work that pricing it took. */
+  readonly work: number;
+}
+
+export interface Priced extends Estimate {
+  /** The counted work that pricing took, to which compiling is roughly in proportion. */
+  readonly work: number;
 }
 
 export const keyOf = ({ directives }: Schedule): string => JSON.stringify(directives);
@@ -61,21 +72,59 @@ const scheduleChecks: ReadonlySet<string> = new Set(["fold-too-small", "uneven-r
 
 const bearOnReaders: ReadonlySet<Decision["kind"]> = new Set(["place", "memory", "ahead", "layout"]);
 
+/** The model is rough, and a start may be far from its family's best, so one this much slower still gets a turn. */
+export const hopeless = 3;
+/** A neighbour that is predicted to be this much slower is still worth a trial. */
+export const plausible = 1.25;
+
+/** The counted work in one unit of effort. */
+const workInEffort = 150;
+/** The work after which a sketch is abandoned: this much, or this many times that of the best so far. */
+const usualAllowance = { least: 20_000, timesBest: 3 };
+
+/** Thrown through the compiler to stop pricing a candidate. */
+class Abandoned {
+  readonly reason: "late" | "large";
+
+  constructor(reason: Abandoned["reason"]) {
+    this.reason = reason;
+  }
+}
+
+export interface Terms {
+  /** Left out, it starts a family. */
+  readonly family?: number;
+  /** A price above this need not be exact. */
+  readonly toBeat?: number;
+  /** A multiple of the usual allowance of work. */
+  readonly patience?: number;
+}
+
 export class Explorer {
   /** Every candidate that could be priced, in the order in which they were met. */
   readonly candidates: Candidate[] = [];
-  /** Roughly the milliseconds of work so far. It is counted and not timed, so that a seed gives the same search. */
+  /** The work so far, in units of a millisecond or two. It is counted and not timed, so that a seed gives the same search. */
   effort = 0;
+  /** Once there is a candidate, the pricing of a design is abandoned as soon as this holds. */
+  isLate = (): boolean => false;
   readonly structure: Structure;
   readonly problem: Problem;
   readonly #supervisor: Supervisor;
   readonly #known = new Map<string, Candidate | undefined>();
-  readonly #confirmed = new Map<string, Estimate | undefined>();
+  readonly #confirmed = new Map<string, Priced | undefined>();
+  /** For each sketch that was abandoned, the allowance that it overran. */
+  readonly #overran = new Map<string, number>();
+  #best: Candidate | undefined;
 
   constructor(problem: Problem, supervisor: Supervisor) {
     this.problem = problem;
     this.#supervisor = supervisor;
     this.structure = new Structure(problem.pipeline, problem.workload);
+  }
+
+  /** The designed candidate with the least price. */
+  get best(): Candidate | undefined {
+    return this.#best;
   }
 
   design(choices: Choices): Design {
@@ -87,60 +136,108 @@ export class Explorer {
     return rewrittenStarts(this.structure, this.problem);
   }
 
-  /** Nothing, if the schedule is refused. */
-  async add(source: Design | Schedule, family = this.candidates.length): Promise<Candidate | undefined> {
+  /** Nothing, if the schedule is refused or its pricing is abandoned. One that was given is always priced in full. */
+  async add(source: Design | Schedule, terms: Terms = {}): Promise<Candidate | undefined> {
     const [schedule, designed] = "schedule" in source ? [source.schedule, source] : [source, undefined];
+    const { family = this.candidates.length, toBeat = Infinity, patience = 1 } = terms;
     const key = keyOf(schedule);
-    if (this.#known.has(key)) return this.#known.get(key);
+    const allowance = patience * Math.max(usualAllowance.least, usualAllowance.timesBest * (this.#best?.work ?? 0));
+    if (this.#known.has(key) || (designed && allowance < 2 * (this.#overran.get(key) ?? 0)))
+      return this.#known.get(key);
     await this.#supervisor.pause();
-    const rough = this.#price(schedule, designed !== undefined, designed ? sketch : estimate);
-    const waste = [...(rough?.funcs ?? [])].map(([func, seconds]) => seconds * (designed?.waste.get(func) ?? 0));
-    const seconds = waste.reduce((a, b) => a + b, rough ? cautious(rough, this.problem.target) : 0);
-    const candidate = rough && { schedule, design: designed, family, seconds, funcs: rough.funcs };
+    const start = workDone();
+    const watch = (): void => {
+      if (workDone() - start > allowance) throw new Abandoned("large");
+      if (this.candidates.length > 0 && this.isLate()) throw new Abandoned("late");
+    };
+    const ceiling = Math.min(toBeat, hopeless * (this.#best?.seconds ?? Infinity));
+    const rough = designed ? this.#price(schedule, sketch, ceiling, watch) : this.#price(schedule, estimate, Infinity);
+    if (rough instanceof Abandoned) {
+      if (rough.reason === "large") this.#overran.set(key, allowance);
+      return undefined;
+    }
+    const candidate = rough && {
+      schedule,
+      design: designed,
+      family,
+      ...this.#costOf(rough, designed),
+    };
     if (candidate) this.candidates.push(candidate);
+    if (candidate && designed && candidate.seconds < (this.#best?.seconds ?? Infinity)) this.#best = candidate;
     if (!designed) this.#confirmed.set(key, rough);
     this.#known.set(key, candidate);
     return candidate;
   }
 
-  /** The price of the code that `compile` makes, edges and all. Nothing, if that refuses it. */
-  async confirm({ schedule }: Candidate): Promise<Estimate | undefined> {
+  /** Why a design has no price, if it was not refused: its code was too large, or time ran out first. */
+  setbackOf({ schedule }: Design): Abandoned["reason"] | undefined {
+    const key = keyOf(schedule);
+    return this.#known.has(key) ? undefined : this.#overran.has(key) ? "large" : "late";
+  }
+
+  /** The price of the code that `compile` makes, edges and all. Nothing, if that refuses it or once `isLate` holds. */
+  async confirm({ schedule }: Candidate, isLate = (): boolean => false): Promise<Priced | undefined> {
     const key = keyOf(schedule);
     if (!this.#confirmed.has(key)) {
       await this.#supervisor.pause();
-      this.#confirmed.set(key, this.#price(schedule, true, estimate));
+      const price = this.#price(schedule, estimate, Infinity, () => {
+        if (isLate()) throw new Abandoned("late");
+      });
+      if (!(price instanceof Abandoned)) this.#confirmed.set(key, price);
     }
     return this.#confirmed.get(key);
   }
 
-  confirmed(schedule: Schedule): Estimate | undefined {
+  confirmed(schedule: Schedule): Priced | undefined {
     return this.#confirmed.get(keyOf(schedule));
   }
 
-  #price(schedule: Schedule, designed: boolean, model: typeof estimate): Estimate | undefined {
+  #costOf(rough: Priced, designed: Design | undefined): Pick<Candidate, "seconds" | "funcs" | "waiting" | "work"> {
+    const { funcs, terms, work } = rough;
+    const waste = [...funcs].map(([func, seconds]) => seconds * (designed?.waste.get(func) ?? 0));
+    const seconds = waste.reduce((a, b) => a + b, cautious(rough, this.problem.target));
+    return { seconds, funcs, work, waiting: (terms.memory ?? 0) / seconds };
+  }
+
+  /** Only a design has a `watch`. */
+  #price(
+    schedule: Schedule,
+    model: typeof sketch,
+    ceiling: number,
+    watch?: () => void,
+  ): Priced | Abandoned | undefined {
     const { pipeline, target, workload } = this.problem;
-    this.effort += 1;
+    const start = workDone();
+    const rough = { hopeless: ceiling, bounds: model === sketch };
+    const priced = (): Priced => {
+      const result = model(resolve(pipeline, schedule), target, workload, rough);
+      return { ...result, work: workDone() - start };
+    };
     try {
-      const result = model(resolve(pipeline, schedule), target, workload, true);
-      this.effort += 0.5 * schedule.directives.length + 0.015 * result.instructions;
-      const isRestrictive = designed && result.program.checks.some(({ code }) => scheduleChecks.has(code));
+      const result = watch ? watched(watch, priced) : priced();
+      const isRestrictive = watch && result.program.checks.some(({ code }) => scheduleChecks.has(code));
       return !isRestrictive && runsAt(result.program, workload) ? result : undefined;
     } catch (error) {
+      if (error instanceof Abandoned) return error;
       if (!(error instanceof ScheduleError)) this.#supervisor.crashed(schedule, error);
       return undefined;
+    } finally {
+      this.effort += 1 + 0.5 * schedule.directives.length + (workDone() - start) / workInEffort;
     }
   }
 
   /** A candidate's decisions, those that bear on most of its time first. Those that bear on little are left out. */
-  decisionsOf({ design: designed, funcs }: Candidate): Decision[] {
+  decisionsOf({ design: designed, funcs, waiting }: Candidate): Decision[] {
     const total = [...funcs.values()].reduce((a, b) => a + b, 0);
     const shareOf = ({ func, kind }: Decision): number => {
       const readers = bearOnReaders.has(kind) ? designed?.readers.get(func) : undefined;
       const affected = new Set([func, ...(designed?.guests.get(func) ?? []), ...(readers ?? [])]);
       return func ? [...affected].reduce((sum, name) => sum + (funcs.get(name) ?? 0), 0) / total : 0.3;
     };
+    const weightOf = ({ kind }: Decision): number =>
+      Math.max(0.8 ** decisionKinds.indexOf(kind), kind === "prefetch" ? 2 * waiting : 0);
     const priority = (decision: Decision): number =>
-      shareOf(decision) * 0.8 ** decisionKinds.indexOf(decision.kind) * (1 + 0.1 * this.#supervisor.random());
+      shareOf(decision) * weightOf(decision) * (1 + 0.1 * this.#supervisor.random());
     return (designed?.decisions ?? [])
       .filter((decision) => shareOf(decision) > 2 * (1 - leastGain))
       .map((decision) => ({ decision, priority: priority(decision) }))
@@ -150,15 +247,16 @@ export class Explorer {
 
   /** The candidate that differs from `from` in the given choices. */
   vary(from: Candidate, changes: Choices): Promise<Candidate | undefined> {
-    return this.add(this.design({ ...from.design?.choices, ...changes }), from.family);
+    const terms = { family: from.family, toBeat: plausible * from.seconds };
+    return this.add(this.design({ ...from.design?.choices, ...changes }), terms);
   }
 
   /** Goes round the decisions until none improves or `mayGoOn` fails. Gives the best that it met. */
-  async descend(start: Candidate, mayGoOn: () => boolean): Promise<Candidate> {
+  async descend(start: Candidate, mayGoOn: () => Promise<boolean>): Promise<Candidate> {
     let best = start;
     let tried = new Set<string>();
     let bestOfLastRound: Candidate | undefined;
-    while (mayGoOn()) {
+    while (await mayGoOn()) {
       const decision = this.decisionsOf(best).find(({ key }) => !tried.has(key));
       if (!decision) {
         if (best === bestOfLastRound) break;
@@ -167,7 +265,7 @@ export class Explorer {
       }
       const from = best;
       for (const choice of decision.alternatives) {
-        const next = mayGoOn() ? await this.vary(from, { [decision.key]: choice }) : undefined;
+        const next = (await mayGoOn()) ? await this.vary(from, { [decision.key]: choice }) : undefined;
         if (next && next.seconds < leastGain * best.seconds) best = next;
         // A size that gains is followed further in the same direction before its other neighbours are tried.
         if (best !== from && typeof choice === "number") break;

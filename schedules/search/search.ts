@@ -1,8 +1,8 @@
 /** The whole search: rank with the model, then measure the few that it favours, and the neighbours of the fastest. */
+
 import type { Schedule } from "../../ir/schedule.ts";
-import type { Estimate } from "../model/estimate.ts";
 import { explore, familyLeaders, fastestFirst } from "./explore.ts";
-import { type Candidate, cautious, type Explorer, keyOf } from "./explorer.ts";
+import { type Candidate, cautious, type Explorer, hopeless, keyOf, type Priced, plausible } from "./explorer.ts";
 
 /** What runs candidates. It remembers every time that it has taken, in this search or an earlier one. */
 export interface Bench {
@@ -10,21 +10,46 @@ export interface Bench {
   readonly remaining: number;
   /** Infinite for a candidate that proved faulty, and undefined for one that has not been run. */
   secondsOf(schedule: Schedule): number | undefined;
-  measure(candidate: Candidate, predicted: Estimate): Promise<void>;
+  /** A guess at the share of the time budget that a trial would take. */
+  shareFor(predicted: Priced): number;
+  measure(candidate: Candidate, predicted: Priced): Promise<void>;
 }
 
 export interface Limits {
   /** For the model alone, in the units of `Explorer.effort`. */
   readonly effort: number;
-  /** How much of the model's share of the time is spent: 1 or more once it is, or the search is aborted. */
-  timeSpent(): number;
-  mayGoOn(): boolean;
+  /** The share of the time budget that is gone. It is infinite once the search is aborted. */
+  spent(): number;
 }
 
 export interface Finalist {
   readonly candidate: Candidate;
+  readonly estimate: Priced;
+  /** With the margin of `cautious`. */
   readonly seconds: number;
 }
+
+/** Shares of the time budget, for a search that runs nothing and for one that does. */
+interface Timetable {
+  /** If exploring lasts this long, it pauses while the best so far is confirmed and run. */
+  readonly interlude: number;
+  /** When exploring ends, and how much later the model must have chosen. */
+  readonly explored: number;
+  readonly choosing: number;
+}
+
+function timetableFor({ remaining }: Bench): Timetable {
+  if (remaining === 0) return { interlude: 0.5, explored: 0.9, choosing: 0.15 };
+  // A single trial is kept for the model's last word.
+  if (remaining === 1) return { interlude: Infinity, explored: 0.2, choosing: 0.05 };
+  return { interlude: 0.1, explored: 0.55, choosing: 0.1 };
+}
+
+/** How long the interlude waits for a candidate that is being priced. */
+const grace = 0.03;
+
+/** The last trial starts by the first share, and only if it should end by the second. */
+const lastTrial = { start: 0.9, end: 1.05 };
 
 /** Families take turns with the overall order, since the model errs alike on a family's members. */
 function promising({ candidates }: Explorer): Candidate[] {
@@ -33,16 +58,23 @@ function promising({ candidates }: Explorer): Candidate[] {
   return [...new Set([...leaders.slice(0, 3), ...sorted.flatMap((each, i) => [each, leaders[i + 3] ?? each])])];
 }
 
-/** The model's own choice. Confirming stops at the first candidate whose sketch cannot beat the best so far. */
-async function modelsChoice(explorer: Explorer, limits: Limits): Promise<Finalist | undefined> {
-  const enough = explorer.effort + limits.effort / 4;
+/**
+ * The model's own choice among the designs. Confirming stops at the first whose sketch cannot beat the best so far, and
+ * once there is one, when it `isLate`.
+ */
+async function modelsChoice(explorer: Explorer, effort: number, isLate: () => boolean): Promise<Finalist | undefined> {
+  const enough = explorer.effort + effort;
+  const designs = promising(explorer).filter(({ design }) => design);
   let best: Finalist | undefined;
-  for (const candidate of promising(explorer)) {
-    if (best && (explorer.effort > enough || !limits.mayGoOn())) break;
-    if (best && candidate.seconds > 0.97 * best.seconds) continue;
-    const estimate = await explorer.confirm(candidate);
+  const consider = (candidate: Candidate, estimate: Priced | undefined): void => {
     const seconds = estimate ? cautious(estimate, explorer.problem.target) : Infinity;
-    if (seconds < (best?.seconds ?? Infinity)) best = { candidate, seconds };
+    if (estimate && seconds < (best?.seconds ?? Infinity)) best = { candidate, estimate, seconds };
+  };
+  for (const candidate of designs) consider(candidate, explorer.confirmed(candidate.schedule));
+  for (const candidate of designs) {
+    if (best && (explorer.effort > enough || isLate())) break;
+    if (best && candidate.seconds > 0.97 * best.seconds) continue;
+    consider(candidate, await explorer.confirm(candidate, () => best !== undefined && isLate()));
   }
   return best;
 }
@@ -58,26 +90,64 @@ async function neighboursOf(explorer: Explorer, of: Candidate, mayGoOn: () => bo
     }
     found.push(...varied.sort(fastestFirst).slice(0, 1));
   }
-  const plausible = found.filter(({ seconds }) => seconds < 1.25 * of.seconds);
+  const near = found.filter(({ seconds }) => seconds < plausible * of.seconds);
   // One that the model cannot tell from the candidate most likely changes nothing that matters.
   const isSame = ({ seconds }: Candidate): boolean => Math.abs(seconds / of.seconds - 1) < 1e-3;
-  const clearlyBetter = plausible.filter(({ seconds }) => seconds < 0.97 * of.seconds).sort(fastestFirst);
-  return [...new Set([...clearlyBetter, ...plausible.filter((each) => !isSame(each)), ...plausible])];
+  const clearlyBetter = near.filter(({ seconds }) => seconds < 0.97 * of.seconds).sort(fastestFirst);
+  return [...new Set([...clearlyBetter, ...near.filter((each) => !isSame(each)), ...near])];
 }
 
-async function measureSome(explorer: Explorer, bench: Bench, limits: Limits, choice: Finalist): Promise<void> {
-  const isOpen = (): boolean => bench.remaining > 0 && limits.mayGoOn();
-  const isNew = ({ schedule }: Candidate): boolean => bench.secondsOf(schedule) === undefined;
-  const measure = async (candidate: Candidate): Promise<void> => {
-    const estimate = isNew(candidate) ? await explorer.confirm(candidate) : undefined;
-    if (estimate && estimate.seconds < 3 * choice.seconds) await bench.measure(candidate, estimate);
-  };
-  const given = explorer.candidates.filter(({ design, seconds }) => !design && seconds < 2 * choice.seconds);
-  const leaders = familyLeaders(explorer.candidates).filter(({ seconds }) => seconds < 2 * choice.candidate.seconds);
-  const keptBack = Math.floor(bench.remaining * 0.55);
-  for (const candidate of new Set([choice.candidate, ...given.sort(fastestFirst).slice(0, 2), ...leaders])) {
-    if (isOpen() && bench.remaining > keptBack) await measure(candidate);
+/** A schedule of the caller's that the model gives no chance is run only if that takes less than this share. */
+const longShot = 0.1;
+
+class Referee {
+  readonly #explorer: Explorer;
+  readonly #bench: Bench;
+  readonly #limits: Limits;
+  readonly #given: Candidate | undefined;
+
+  constructor(explorer: Explorer, bench: Bench, limits: Limits, given: Candidate | undefined) {
+    [this.#explorer, this.#bench, this.#limits, this.#given] = [explorer, bench, limits, given];
   }
+
+  get isOpen(): boolean {
+    return this.#bench.remaining > 0 && this.#limits.spent() < lastTrial.start;
+  }
+
+  /** Runs a candidate, unless it has been run, there is no time, or it is predicted to take longer than `most`. */
+  async run(candidate: Candidate, most: number): Promise<void> {
+    const [bench, { spent }] = [this.#bench, this.#limits];
+    if (!this.isOpen || bench.secondsOf(candidate.schedule) !== undefined) return;
+    const estimate = await this.#explorer.confirm(candidate, () => spent() > lastTrial.start);
+    if (!estimate || estimate.seconds > most || spent() + bench.shareFor(estimate) > lastTrial.end) return;
+    await bench.measure(candidate, estimate);
+  }
+
+  /** The caller's schedule goes first if it has a chance, so that however little is run, nothing slower can win. */
+  async runFavourites({ candidate, seconds }: Finalist, justOne: boolean): Promise<void> {
+    const [bench, given] = [this.#bench, this.#given];
+    const before = bench.remaining;
+    if (given) await this.run(given, hopeless * seconds);
+    if (justOne && bench.remaining < before) return;
+    await this.run(candidate, Infinity);
+    const outsider = !justOne && given && this.#explorer.confirmed(given.schedule);
+    if (outsider && bench.shareFor(outsider) < longShot) await this.run(given, Infinity);
+  }
+}
+
+async function measureSome(
+  explorer: Explorer,
+  bench: Bench,
+  limits: Limits,
+  referee: Referee,
+  choice: Finalist,
+): Promise<void> {
+  const isOpen = (): boolean => referee.isOpen;
+  const measure = (candidate: Candidate): Promise<void> => referee.run(candidate, hopeless * choice.seconds);
+  const keptBack = Math.floor(bench.remaining * 0.55);
+  await referee.runFavourites(choice, false);
+  const leaders = familyLeaders(explorer.candidates).filter(({ seconds }) => seconds < 2 * choice.candidate.seconds);
+  for (const candidate of leaders) if (bench.remaining > keptBack) await measure(candidate);
 
   const measured = (candidate: Candidate): number => bench.secondsOf(candidate.schedule) ?? Infinity;
   const fastest = (): Candidate | undefined =>
@@ -89,19 +159,50 @@ async function measureSome(explorer: Explorer, bench: Bench, limits: Limits, cho
     const current: Candidate = from;
     const share = Math.min(explorer.effort + limits.effort / 3, enough);
     for (const next of await neighboursOf(explorer, current, () => explorer.effort < share && isOpen())) {
-      if (isOpen()) await measure(next);
+      await measure(next);
       if (measured(next) < 0.97 * measured(current)) break;
     }
     from = fastest() === current ? undefined : fastest();
   }
-  for (const candidate of promising(explorer).slice(0, 4 * bench.remaining + 32))
-    if (isOpen()) await measure(candidate);
+  for (const candidate of promising(explorer).slice(0, 4 * bench.remaining + 32)) {
+    if (candidate.seconds < hopeless * choice.candidate.seconds) await measure(candidate);
+  }
 }
 
-/** Gives the model's choice, having measured it and others on `bench` if that allows. */
-export async function search(explorer: Explorer, bench: Bench, limits: Limits): Promise<Finalist | undefined> {
-  await explore(explorer, limits.effort, limits.timeSpent);
-  const choice = await modelsChoice(explorer, limits);
-  if (choice) await measureSome(explorer, bench, limits, choice);
+/** Gives the model's choice, having measured it and others on `bench` if that allows. `given` is the caller's own. */
+export async function search(
+  explorer: Explorer,
+  bench: Bench,
+  limits: Limits,
+  given?: Candidate,
+): Promise<Finalist | undefined> {
+  const { effort, spent } = limits;
+  const timetable = timetableFor(bench);
+  const referee = new Referee(explorer, bench, limits, given);
+  let end = timetable.explored;
+  let pause: number | undefined;
+  const takeInterlude = async (): Promise<void> => {
+    const start = spent();
+    const early = await modelsChoice(explorer, 0, () => true);
+    // The last candidate will take about as long to confirm.
+    end = Math.min(end, timetable.explored + timetable.choosing - 1.5 * (spent() - start));
+    if (early) await referee.runFavourites(early, true);
+    pause = spent() - start;
+  };
+  const isDue = (delay: number): boolean =>
+    pause === undefined && !!explorer.best && spent() > timetable.interlude + delay;
+  explorer.isLate = () => spent() > end || isDue(grace);
+  await explore(explorer, effort, async () => {
+    if (isDue(0) && spent() < end) await takeInterlude();
+    return spent() < end ? (spent() - (pause ?? 0)) / (end - (pause ?? 0)) : 1;
+  });
+
+  // While nothing has been run, the model does not dwell on its choice.
+  const hurries = bench.remaining > 0 && pause === undefined;
+  const chosenBy = hurries ? 0.25 : timetable.explored + timetable.choosing;
+  const choice = await modelsChoice(explorer, effort / 4, () => spent() > chosenBy);
+  explorer.isLate = () => spent() > lastTrial.start;
+  if (choice) await measureSome(explorer, bench, limits, referee, choice);
+  else if (given) await referee.run(given, Infinity);
   return choice;
 }

@@ -45,6 +45,8 @@ export interface Stage {
   readonly scatters: boolean;
   /** Whether another order of its terms would round differently. */
   readonly rounds: boolean;
+  /** Whether it computes with floats, and does not just move them. */
+  readonly usesFloats: boolean;
   readonly operations: number;
 }
 
@@ -104,6 +106,14 @@ function stageOf(draft: DraftStage, position: number, nodeFor: (name: string) =>
     scatters: draft.at.some((index) => index.readsData),
     folds: draft.combine !== undefined,
     rounds: isFloat(draft.value.type) && (draft.combine === "add" || draft.combine === "mul"),
+    usesFloats:
+      (isFloat(draft.value.type) && draft.combine !== undefined) ||
+      all.some(
+        (e) =>
+          e.readsData &&
+          ["binary", "unary", "cast"].includes(e.kind) &&
+          [e, ...e.args].some(({ type }) => isFloat(type)),
+      ),
     operations: all.filter((e) => e.readsData && e.kind !== "cast" && e.kind !== "bitcast").length,
   };
 }

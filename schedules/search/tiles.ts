@@ -40,28 +40,36 @@ function usualSizes(context: Context, reading: Reading, vector: readonly Axis[])
   for (const axis of vector) lanes.set(axis, reading.naturalLanes(axis));
   const [first, outer] = vector;
   if (outer) lanes.set(first.free ? outer : first, first.free || first.constantExtent === 4 ? 4 : 2);
-  if (!first || !reading.accumulates) return { lanes, copies };
+  if (!reading.accumulates) return { lanes, copies };
 
   const budget = context.target.vectorRegisters / 2;
   const coreReading = reading.core && new Reading(context, reading.core);
   const coreAxes = coreReading?.usualVector() ?? [];
   const pure = vector.find(({ free }) => free);
   if (!pure || (coreAxes.length === 1 && !coreAxes[0].free)) {
-    // Lanes run along the reduction, so every result of the tile takes a register of its own.
+    // No lanes run along the results, so every result of the tile takes a register of its own.
     const wide = pure ?? reading.reusingAxis([]) ?? reading.candidates(true)[0];
     const tall = wide && reading.reusingAxis([wide]);
     if (wide) (pure ? lanes : copies).set(wide, 4);
-    else copies.set(first, 4);
+    else if (first) copies.set(first, 4);
     if (tall) copies.set(tall, 2);
     return { lanes, copies };
   }
   const perRegister = (8 * context.target.traits.vectorBytes) / bitsOf((reading.core?.node ?? node).type);
   const tall = outer?.free && first.free ? undefined : reading.reusingAxis([pure]);
-  const width = Math.max(lanes.get(pure) as number, (tall || outer ? 2 : 4) * perRegister);
+  const wanted = Math.max(lanes.get(pure) as number, (tall || outer ? 2 : 4) * perRegister);
+  const width = reading.hasScalarFloats ? perRegister : wanted;
   lanes.set(pure, width);
   const registers = Math.min(width, extentAlong(spans, pure)) / perRegister;
   if (tall) copies.set(tall, Math.min(powerOfTwoUpTo(budget / registers), 4));
   return { lanes, copies };
+}
+
+/** One register of words, and no copies. */
+function smallSizes(context: Context, reading: Reading, vector: readonly Axis[]): { lanes: Sizes; copies: Sizes } {
+  const { lanes } = usualSizes(context, reading, vector);
+  for (const [axis, count] of lanes) lanes.set(axis, Math.min(count, context.target.traits.vectorBytes / 4));
+  return { lanes, copies: new Map() };
 }
 
 /** RDoms of a few constant steps are written out, like the taps of a filter. */
@@ -100,8 +108,9 @@ export function decideTile(context: Context, reading: Reading): Tile {
   const subject = { func: node.name, about: [stage.update] };
   const chosen = decider.decide({ kind: "vector", ...subject, usual: usualVector, options: [...options.keys()] });
   const vector = options.get(chosen) as Axis[];
-  const usual = usualSizes(context, reading, vector);
-  unrollShortReductions(reading, usual.lanes, usual.copies);
+  const isSmall = context.style.tiles === "small";
+  const usual = (isSmall ? smallSizes : usualSizes)(context, reading, vector);
+  if (!isSmall) unrollShortReductions(reading, usual.lanes, usual.copies);
 
   const size = (kind: "lanes" | "copies", axis: Axis, extent: number, most: number): number => {
     const limit = Math.max(Math.min(extent, Math.floor(most)), 1);

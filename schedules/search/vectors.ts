@@ -30,6 +30,11 @@ export class Reading {
     return this.core !== undefined || stage.hasNestedReduction || stage.axes.some(({ free }) => !free);
   }
 
+  /** Whether it computes in floats on a target that does so lane by lane, which makes code for each lane. */
+  get hasScalarFloats(): boolean {
+    return !this.#context.target.floatLanes && this.#inlinedStages().some(({ usesFloats }) => usesFloats);
+  }
+
   /** The lanes that fill a register with the narrowest elements that move along an axis. */
   naturalLanes(axis: Axis): number {
     const moving = this.#leaves.filter((leaf) => this.#moved(axis, leaf).length > 0);
@@ -111,6 +116,8 @@ export class Reading {
 
   /** Innermost first. */
   usualVector(): Axis[] {
+    const sumsIntegers = this.core !== undefined || this.#inlinedStages().some((each) => each.hasNestedReduction);
+    if (this.hasScalarFloats && !sumsIntegers) return [];
     const [[pure, otherPure], [reduction]] = [this.candidates(true), this.candidates(false)];
     if (!pure) return reduction && !this.core ? [reduction] : [];
     const { vector } = this.#context.style;
@@ -131,6 +138,15 @@ export class Reading {
     );
     const bothReductions = reduction.length === 2 ? [reduction] : [];
     return [...[...pure, ...reduction].map((axis) => [axis]), ...pairs, ...bothReductions, []];
+  }
+
+  /** The stage, and those of the Funcs that are inlined in it. */
+  #inlinedStages(): Stage[] {
+    const stages = new Set([this.placed.stage]);
+    for (const { reads } of stages) {
+      for (const { callee } of reads) if (this.#context.roles.of(callee) === "inline") stages.add(callee.stages[0]);
+    }
+    return [...stages];
   }
 
   /** The innermost RDom, if it is as short as the runs that a dot-product instruction sums. */

@@ -5,9 +5,10 @@ import { emptySchedule, type Schedule } from "../../ir/schedule.ts";
 import { withOffloads } from "../../schedules/accelerator/offloads.ts";
 import { estimate } from "../../schedules/model/estimate.ts";
 import { resolve } from "../../schedules/resolve.ts";
+import type { Candidate } from "../../schedules/search/explorer.ts";
 import { plainSchedule } from "../../schedules/search/plain.ts";
 import type { Problem } from "../../schedules/search/problem.ts";
-import { search } from "../../schedules/search/search.ts";
+import { type Finalist, search } from "../../schedules/search/search.ts";
 import { Structure } from "../../schedules/search/structure.ts";
 import type { Func } from "../language/func.ts";
 import { pipelineOf } from "../language/pipeline.ts";
@@ -17,7 +18,7 @@ import { targetFor } from "../targets/lookup.ts";
 import type { TargetName } from "../targets/registry.ts";
 import { costTargetFor } from "./cost-model.ts";
 import { checkLoggedSchedule, openLog } from "./log.ts";
-import { type AutotuneOptions, checkAutotuneOptions, type Tuned } from "./options.ts";
+import { type AutotuneOptions, checkAutotuneOptions, secondsFor, type Tuned } from "./options.ts";
 import { predictionOf, requireRunnable } from "./predict.ts";
 import { isEmpty, workloadOf } from "./sample.ts";
 import { Session } from "./session.ts";
@@ -49,6 +50,18 @@ function warnOf(faults: Tuned["faults"]): void {
   console.warn(`This is a bug in bitloom: ${count}. The first: ${fault}\n${printSchedule(first)}`);
 }
 
+/** Where they were not both run, a schedule replaces the caller's only if it is predicted to take this share of its time. */
+const clearGain = 0.95;
+
+function winnerOf({ explorer, trials }: Session, choice?: Finalist, given?: Candidate): Schedule | undefined {
+  const isSound = choice && trials.secondsOf(choice.candidate.schedule) !== Infinity;
+  const chosen = isSound ? { schedule: choice.candidate.schedule, predicted: choice.estimate.seconds } : undefined;
+  const found = trials.best ?? chosen;
+  if (!given || trials.secondsOf(given.schedule) !== undefined) return found?.schedule;
+  const toBeat = clearGain * (explorer.confirmed(given.schedule)?.seconds ?? Infinity);
+  return found && found.predicted < toBeat ? found.schedule : given.schedule;
+}
+
 /** `start` is when the time budget began. */
 export async function tuneProblem(
   outputs: readonly Func[],
@@ -57,18 +70,17 @@ export async function tuneProblem(
   start: number,
 ): Promise<Tuned> {
   const log = options.log === undefined ? undefined : await openLog(options.log);
-  const target = (await targetFor(options, "pricing")).name as TargetName<"pricing">;
-  const session = new Session(outputs, problem, { ...options, target }, start, log);
+  const { name, pricing } = await targetFor(options, "pricing");
+  const named = { ...options, target: name as TargetName<"pricing"> };
+  const session = new Session(outputs, problem, named, start, pricing.modelledSeconds !== undefined, log);
   const { explorer, trials, faults } = session;
   try {
-    if (options.schedule) await explorer.add(options.schedule);
+    const given = options.schedule && (await explorer.add(options.schedule));
     if (options.log && trials.best) checkLoggedSchedule(options.log, problem.pipeline, trials.best.schedule);
     const isFinished = trials.remaining === 0 && trials.best !== undefined;
-    const choice = isFinished ? undefined : await search(explorer, trials, session.limits);
+    const choice = isFinished ? undefined : await search(explorer, trials, session.limits, given);
     await trials.playOff();
-    const isSound = (candidate: Schedule | undefined): boolean =>
-      !!candidate && trials.secondsOf(candidate) !== Infinity;
-    const winner = [trials.best?.schedule, choice?.candidate.schedule].find(isSound) ?? (await session.plain());
+    const winner = winnerOf(session, choice, given) ?? (await session.plain());
     const { seconds, terms } =
       explorer.confirmed(winner) ?? estimate(resolve(problem.pipeline, winner), problem.target, problem.workload);
     session.report(true);
@@ -84,14 +96,18 @@ export async function tuneProblem(
   }
 }
 
+/** The share of the budget for the host, when there is a search for the DSP too. */
+const hostShare = 0.5;
+
 /** Searches again, for the DSP, and moves there the stages that the model expects to gain. */
 async function offloaded(
   outputs: Func | readonly Func[],
   problem: Problem,
   options: AutotuneOptions,
   tuned: Tuned,
+  seconds: number,
 ): Promise<Tuned> {
-  const quiet = { offload: false, measure: 0, log: undefined, onProgress: undefined };
+  const quiet = { offload: false, measure: 0, seconds, log: undefined, onProgress: undefined };
   const target = (await targetFor(options, "pricing")).pricing.offload?.target.name as TargetName<"pricing">;
   const forDsp = await autotune(outputs, { ...options, ...quiet, target });
   const chosen = withOffloads(tuned.schedule, forDsp.schedule, problem);
@@ -109,6 +125,9 @@ export async function autotune(outputs: Func | readonly Func[], options: Autotun
   const start = performance.now();
   checkAutotuneOptions(options);
   const problem = await problemFor(outputs, options);
-  const tuned = await tuneProblem([outputs].flat(), problem, options, start);
-  return options.offload ? offloaded(outputs, problem, options, tuned) : tuned;
+  if (!options.offload) return tuneProblem([outputs].flat(), problem, options, start);
+  const seconds = secondsFor(options);
+  const tuned = await tuneProblem([outputs].flat(), problem, { ...options, seconds: hostShare * seconds }, start);
+  const left = Math.max(0.9 * seconds - (performance.now() - start) / 1000, 0);
+  return offloaded(outputs, problem, options, tuned, left);
 }

@@ -7,8 +7,8 @@ import { measuredProfile } from "./profile.ts";
 
 async function joined(target: TargetThat<"pricing">, options: MachineOptions): Promise<CostTarget> {
   const { machine = await measuredProfile(target, options), ...costs } = await target.pricing.costs(options);
-  const { vectorRegisters, byteDotLimit } = target.features(options);
-  return { ...costs, machine, vectorRegisters, byteDotLimit };
+  const { vectorRegisters, byteDotLimit, floatLanes } = target.features(options);
+  return { ...costs, machine, vectorRegisters, byteDotLimit, floatLanes };
 }
 
 /** The DSP's back end is loaded only if something `offloads`. */

@@ -16,7 +16,7 @@ export interface TuningProgress {
   readonly trials: readonly Trial[];
 }
 
-/** `schedule`, if given, competes with the search's own. */
+/** `schedule`, if given, is returned unless the search finds a faster one. */
 export interface AutotuneOptions extends SampleOptions {
   /** The most candidates to run, those already in the log included. 16 by default. With 0, the model alone decides. */
   readonly measure?: number;
@@ -44,6 +44,9 @@ export interface Tuned {
   /** Candidates that crashed the compiler or computed a wrong result. Each is a bug in bitloom. */
   readonly faults: readonly { readonly schedule: Schedule; readonly fault: string }[];
 }
+
+export const secondsFor = ({ measure = 16, seconds }: AutotuneOptions): number =>
+  seconds ?? (measure === 0 ? 4.5 : Math.max(1.6 * measure, 10));
 
 export function checkAutotuneOptions(options: AutotuneOptions): void {
   const own = ["measure", "seed", "seconds", "signal", "onProgress", "log", ...targetOptionNames("autotune")];

@@ -49,6 +49,6 @@ export async function predict(outputs: Func | readonly Func[], options: PredictO
   const workload = { ...given, constant };
   const runs = !isEmpty(pipeline, workload);
   if (runs) requireRunnable(program, workload);
-  const { seconds, terms } = runs ? estimate(plan, target, workload, false, program) : price([], target.machine, 1);
+  const { seconds, terms } = runs ? estimate(plan, target, workload, undefined, program) : price([], target.machine, 1);
   return predictionOf({ seconds, terms }, options);
 }

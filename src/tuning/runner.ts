@@ -1,5 +1,6 @@
 /** Compiles candidates, checks what they compute on the sample, and times them. */
 
+import { BitloomError } from "../../ir/errors.ts";
 import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Schedule } from "../../ir/schedule.ts";
 import { shapeOf, type Workload } from "../../schedules/model/workload.ts";
@@ -11,8 +12,9 @@ import { targetFor } from "../targets/lookup.ts";
 import { machineOptionsOf } from "../targets/options.ts";
 import { defaultTarget } from "../targets/registry.ts";
 import { leastSeconds } from "./clock.ts";
-import { differenceFrom, type Leeway } from "./difference.ts";
+import { type Outputs, Reference, type Refute, type Source } from "./reference.ts";
 import type { SampleOptions } from "./sample.ts";
+import { positionsOf, viewerOf, type Windows } from "./windows.ts";
 
 /** A compiled candidate, ready to be called on the sample. */
 export interface Contender {
@@ -20,8 +22,8 @@ export interface Contender {
   readonly isModelled: boolean;
   /** The seconds of one run, from a turn of about `milliseconds`. */
   time(milliseconds: number): number;
-  /** How its outputs differ from the reference's, if they do. */
-  check(reordersFloats: boolean): Promise<string | undefined>;
+  /** How its outputs differ from the reference's, if they do. `refute` is told if that shows only in a later check. */
+  check(reordersFloats: boolean, refute?: Refute): Promise<string | undefined>;
   dispose(): void;
 }
 
@@ -36,8 +38,7 @@ export class Runner {
   readonly #into: readonly ResidentTensor[];
   readonly #constant: Inputs;
   readonly #varying: Inputs;
-  #expected: readonly ArrayOf[] = [];
-  #reordered = async (): Promise<readonly ArrayOf[]> => this.#expected;
+  #reference: Reference | undefined;
 
   constructor(outputs: readonly Func[], pipeline: Pipeline, options: SampleOptions, workload: Workload) {
     this.#outputs = outputs;
@@ -54,32 +55,37 @@ export class Runner {
     this.#into = pipeline.outputs.map((output) => this.#allocate(output.type, shapeOf(workload, output).extents));
   }
 
-  /** Takes what `plain` computes as right. `reordered` is the same with its float sums in another order. */
-  async setReference(plain: Schedule, reordered = plain): Promise<void> {
-    this.#expected = await this.#resultsOf(plain);
-    let results: Promise<ArrayOf[]> | undefined;
-    this.#reordered = () => {
-      results ??= this.#resultsOf(reordered);
-      return results;
+  /**
+   * Takes what `plain` computes as right. `reordered` is the same with its float sums in another order. With `windows`
+   * it computes only those at first.
+   */
+  async setReference(plain: Schedule, reordered = plain, windows?: Windows): Promise<void> {
+    const source: Source = {
+      outputs: this.#pipeline.outputs.map(({ name, type }, i) => ({ name, type, extents: this.#into[i].extents })),
+      hasExactFloats: !this.#options.vectorFloats,
+      plain: () => this.#resultsOf(plain),
+      reordered: () => this.#resultsOf(reordered),
     };
+    const part = windows && (await this.#resultsIn(windows, plain));
+    this.#reference = new Reference(source, part ? [part.expected] : await source.plain(), part?.known);
   }
 
-  async prepare(schedule: Schedule): Promise<Contender> {
-    const kernel = await this.#compile(schedule, this.#options.target);
+  /** A schedule that `precomputes` may leave that work to its first run, whose time therefore does not count. */
+  async prepare(schedule: Schedule, precomputes = true): Promise<Contender> {
+    const kernel = await this.#compile(this.#outputs, schedule, this.#options.target);
     const { modelledSeconds } = (await targetFor(this.#options, "pricing")).pricing;
+    let runs = 0;
     return {
       isModelled: modelledSeconds !== undefined,
       time: (milliseconds) => {
         if (!modelledSeconds) return leastSeconds(() => this.#run(kernel), milliseconds);
-        if (modelledSeconds(kernel.profile) === undefined) this.#run(kernel);
+        for (; runs < (precomputes ? 2 : 1); runs++) this.#run(kernel);
         return modelledSeconds(kernel.profile) as number;
       },
-      check: async (reordersFloats) => {
-        const isExact = !reordersFloats && !this.#options.vectorFloats;
-        const difference = this.#differenceOf(kernel, () => (isExact ? "none" : {}));
-        if (!difference || !reordersFloats) return difference;
-        const reordered = await this.#reordered();
-        return this.#differenceOf(kernel, (output) => ({ reordered: reordered[output] }));
+      check: (reordersFloats, refute = async () => {}) => {
+        runs++;
+        const reference = this.#reference as Reference;
+        return reference.check(this.#outputsOf(kernel, reference.expected), reordersFloats, refute);
       },
       dispose: () => kernel.dispose(),
     };
@@ -90,7 +96,7 @@ export class Runner {
   }
 
   async #resultsOf(schedule: Schedule): Promise<ArrayOf[]> {
-    const kernel = await this.#compile(schedule, defaultTarget.name);
+    const kernel = await this.#compile(this.#outputs, schedule, defaultTarget.name);
     try {
       this.#run(kernel);
       return this.#into.map(({ data }) => data.slice());
@@ -99,13 +105,39 @@ export class Runner {
     }
   }
 
-  #differenceOf(kernel: Kernel<OutputTypes>, leewayFor: (output: number) => Leeway): string | undefined {
+  /** Nothing, if a window is refused, as when the bounds of a stored output take more input than there is. */
+  async #resultsIn(
+    { extents, corners }: Windows,
+    plain: Schedule,
+  ): Promise<{ expected: ArrayOf; known: number[] } | undefined> {
+    const { window, schedule, offsets } = viewerOf(this.#outputs[0], this.#pipeline, plain);
+    const [expected, known]: [ArrayOf, number[]] = [this.#into[0].data.slice(), []];
+    bytesIn(expected).fill(0);
+    let kernel: Kernel<OutputTypes> | undefined;
+    try {
+      kernel = await this.#compile([window], schedule, defaultTarget.name);
+      for (const corner of corners) {
+        const place = Object.fromEntries(offsets.map((name, d) => [name, corner[d]]));
+        const [{ data }] = kernel.run({ ...this.#varying, ...place }, [extents]) as Tensor[];
+        for (const [i, position] of positionsOf(corner, extents, this.#into[0].extents).entries()) {
+          expected[position] = data[i];
+          known.push(position);
+        }
+      }
+    } catch (error) {
+      if (error instanceof BitloomError) return undefined;
+      throw error;
+    } finally {
+      kernel?.dispose();
+    }
+    return { expected, known };
+  }
+
+  #outputsOf(kernel: Kernel<OutputTypes>, expected: Outputs): Outputs {
     // An element that is never written must not pass on what an earlier candidate left there.
-    for (const [i, { data }] of this.#into.entries()) bytesIn(data).set(bytesIn(this.#expected[i]).map((b) => ~b));
+    for (const [i, { data }] of this.#into.entries()) bytesIn(data).set(bytesIn(expected[i]).map((b) => ~b));
     this.#run(kernel);
-    return this.#pipeline.outputs
-      .map((output, i) => differenceFrom(output, this.#expected[i], this.#into[i], leewayFor(i)))
-      .find((difference) => difference !== undefined);
+    return this.#into.map(({ data }) => data.slice());
   }
 
   #allocate(type: string, extents: readonly number[]): ResidentTensor {
@@ -123,8 +155,12 @@ export class Runner {
     return copy;
   }
 
-  async #compile(schedule: Schedule, target: SampleOptions["target"]): Promise<Kernel<OutputTypes>> {
-    const kernel = await compile(this.#outputs, {
+  async #compile(
+    outputs: readonly Func[],
+    schedule: Schedule,
+    target: SampleOptions["target"],
+  ): Promise<Kernel<OutputTypes>> {
+    const kernel = await compile(outputs, {
       ...machineOptionsOf(this.#options),
       schedule,
       target,

@@ -12,14 +12,17 @@ import { randomWords } from "../support/random.ts";
 import { defaultTarget } from "../targets/registry.ts";
 import { pipelineFingerprint } from "./fingerprint.ts";
 import { keyText, type LogKey, type OpenLog } from "./log.ts";
-import type { AutotuneOptions, Tuned } from "./options.ts";
+import { type AutotuneOptions, secondsFor, type Tuned } from "./options.ts";
 import { switchFor, type Trial } from "./results.ts";
 import { Runner } from "./runner.ts";
 import { shapeText } from "./sample.ts";
 import { Trials } from "./trials.ts";
+import { windowsFor } from "./windows.ts";
 
 /** The model's work, in the units of `Explorer.effort`: when it decides alone, and when candidates are run. */
-const efforts = { alone: 2000, measured: 5000 };
+const efforts = { alone: 2400, measured: 5000 };
+/** The share of the budget that scalar loops may take, to give the results that candidates are checked against. */
+const referenceShare = 0.03;
 /** The longest that the event loop is kept waiting between candidates. */
 const sliceMilliseconds = 50;
 
@@ -33,26 +36,30 @@ export class Session {
   readonly #options: AutotuneOptions;
   readonly #key: LogKey;
   readonly #start: number;
+  readonly #seconds: number;
   #log: OpenLog | undefined;
   #runner: Runner | undefined;
   #lastYield = 0;
   #draws = 0;
 
   /** `start` is when the caller's budget began. */
-  constructor(outputs: readonly Func[], problem: Problem, options: AutotuneOptions, start: number, log?: OpenLog) {
+  constructor(
+    outputs: readonly Func[],
+    problem: Problem,
+    options: AutotuneOptions,
+    start: number,
+    isSimulated: boolean,
+    log?: OpenLog,
+  ) {
     const { measure = 16, seed = 0, signal, target = defaultTarget.name } = options;
-    const { seconds = measure === 0 ? 4.5 : Math.max(1.6 * measure, 10) } = options;
+    const seconds = secondsFor(options);
     [this.#outputs, this.#problem, this.#options, this.#start, this.#log] = [outputs, problem, options, start, log];
     const { pipeline, workload } = problem;
     const [shape, machine] = [shapeText(workload), problem.target.machine.name];
     this.#key = { pipeline: pipelineFingerprint(pipeline), shape, target, threads: workload.threads, machine };
-    const within = (share: number) => (): boolean => !signal?.aborted && this.#elapsed < share * seconds;
-    const effort = measure === 0 ? efforts.alone : efforts.measured;
-    this.limits = {
-      effort,
-      timeSpent: () => (signal?.aborted ? 1 : this.#elapsed / ((measure === 0 ? 0.85 : 0.35) * seconds)),
-      mayGoOn: within(measure === 0 ? 0.9 : 0.85),
-    };
+    this.#seconds = seconds;
+    const spent = (): number => (signal?.aborted || seconds === 0 ? Infinity : this.#elapsed / seconds);
+    this.limits = { effort: measure === 0 ? efforts.alone : efforts.measured, spent };
     this.explorer = new Explorer(problem, {
       pause: () => this.#pause(),
       crashed: (schedule, error) => this.faults.push({ schedule, fault: reasonOf(error) }),
@@ -66,7 +73,9 @@ export class Session {
     this.trials = new Trials(earlier, measure, {
       runner: () => this.#startRunner(),
       record: (trial) => this.#record(trial),
-      mayGoOn: within(1),
+      seconds,
+      secondsLeft: () => (signal?.aborted ? 0 : seconds - this.#elapsed),
+      isSimulated,
     });
   }
 
@@ -82,9 +91,9 @@ export class Session {
   report(finished = false): void {
     const { measure = 16, onProgress } = this.#options;
     const { explorer, limits, trials } = this;
-    const explored = Math.min(Math.max(explorer.effort / limits.effort, limits.timeSpent()), 1);
-    const run = 1 - trials.remaining / measure;
-    const done = finished ? 1 : 0.97 * (measure === 0 ? explored : run > 0 ? 0.3 + 0.7 * run : 0.3 * explored);
+    const [explored, run] = [Math.min(explorer.effort / limits.effort, 1), 1 - trials.remaining / measure];
+    const worked = measure === 0 ? explored : 0.3 * explored + 0.7 * run;
+    const done = finished ? 1 : 0.97 * Math.min(Math.max(worked, limits.spent()), 1);
     onProgress?.({ done, seconds: this.#elapsed, priced: explorer.candidates.length, trials: trials.all });
   }
 
@@ -104,8 +113,10 @@ export class Session {
     if (this.#runner) return this.#runner;
     const { pipeline, workload } = this.#problem;
     this.#runner = new Runner(this.#outputs, pipeline, this.#options, workload);
+    const { structure } = this.explorer;
     const plain = await this.plain();
-    await this.#runner.setReference(plain, withSumsReordered(this.explorer.structure, plain));
+    const windows = windowsFor(structure, referenceShare * this.#seconds);
+    await this.#runner.setReference(plain, withSumsReordered(structure, plain), windows);
     return this.#runner;
   }
 

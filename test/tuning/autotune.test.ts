@@ -132,8 +132,8 @@ describe("the search", () => {
     const warned = warnings();
     const problem = await problemFor(doubled, small);
     let calls = 0;
-    const counts = (program) => (++calls === 2 ? null.broken : problem.target.countInstructions(program));
-    const broken = { ...problem, target: { ...problem.target, counts } };
+    const countInstructions = (program) => (++calls === 2 ? null.broken : problem.target.countInstructions(program));
+    const broken = { ...problem, target: { ...problem.target, countInstructions } };
     const tuned = await tuneProblem([doubled], broken, { ...small, measure: 0 }, performance.now());
     expect(tuned.faults).toEqual([{ schedule: expect.anything(), fault: expect.stringContaining("broken") }]);
     expect(tuned.schedule).not.toEqual(tuned.faults[0].schedule);

@@ -1,5 +1,7 @@
 /** Where each virtual register holds a value that is still needed. */
+
 import { sequence } from "../../../ir/lists.ts";
+import { advance } from "../../../ir/progress.ts";
 import { registerIds } from "../isa/definition.ts";
 import { type Code, type Effects, effectsOf, isVirtual, type Register } from "./code.ts";
 
@@ -65,6 +67,7 @@ export function livenessOf(code: Code): Liveness {
     ends[register] = 0;
   };
   let position = 2 * effects.reduce((count, { length }) => count + length, 0);
+  advance(position >> 2);
   for (let at = effects.length - 1; at >= 0; at--) {
     const opened = [...liveOut[at]];
     for (const register of opened) ends[register] = position;

@@ -1,5 +1,6 @@
 /** Packs each block's bundles into packets, by list scheduling. Registers are real by now. */
 
+import { advance } from "../../../ir/progress.ts";
 import type { Packet, ParallelMark } from "../isa/code.ts";
 import { definitionOf } from "../isa/table.ts";
 import { isGather } from "../isa/units.ts";
@@ -57,6 +58,7 @@ function dependenceGraph(bundles: readonly Bundle[]): Node[] {
 
 /** A stall costs as much as a packet, so a bundle that would stall joins only a packet that has nothing else to do. */
 export function listSchedule(bundles: readonly Bundle[]): Bundle[] {
+  advance(bundles.length);
   const nodes = dependenceGraph(bundles);
   const ready = nodes.filter((node) => node.waitsFor === 0);
   const packets: Bundle[] = [];

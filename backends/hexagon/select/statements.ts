@@ -52,6 +52,7 @@ export interface Selection {
   /** Stack space that the instructions use already, from the stack pointer up. */
   readonly stackBytes: number;
   readonly notes: readonly Note[];
+  readonly originals: Prepared["originals"];
 }
 
 /** What a loop of unknown length is taken to repeat. */
@@ -212,7 +213,7 @@ class Builder extends StatementWalker<Shape> implements Surroundings {
     graph.branch(
       this.freshSelector().condition(b.eq(remainders, 0)),
       [{ repeats: 1 }, aligned],
-      [{ repeats: 0.25, origin: "spare" }, build],
+      [{ repeats: 0.25, origin: "spare" }, this.routine.alignedOnly ? () => {} : build],
     );
   }
 
@@ -236,5 +237,5 @@ export function selectRoutine(routine: Routine, dsp: Dsp): Selection {
   const builder = new Builder(routine, prepared, dsp);
   const result = builder.build(prepared.body);
   const { graph, stackLines, notes } = builder;
-  return { graph, result, stackBytes: stackLines.bytes, notes: [...notes.values()] };
+  return { graph, result, stackBytes: stackLines.bytes, notes: [...notes.values()], originals: prepared.originals };
 }

@@ -5,6 +5,7 @@
  */
 
 import { compilerBug } from "../../../ir/errors.ts";
+import { advance } from "../../../ir/progress.ts";
 import type { If, Loop } from "../../../ir/stmt.ts";
 
 /**
@@ -147,6 +148,7 @@ export abstract class Graph<Shape extends object> {
     detail = "",
     space?: object,
   ): Value<Shape> {
+    advance();
     const epoch = space && this.epochs.get(space);
     let key = epoch ? `${op}${detail}@${epoch.id}` : op + detail;
     for (const arg of args) key += `,${arg.id}`;

@@ -41,6 +41,6 @@ export function hexagonCosts(dsp: Dsp): Costs {
       },
     },
     traits,
-    countInstructions: (program, rough) => countHexagonInstructions(program, rough, dsp),
+    countInstructions: (program, shortcuts) => countHexagonInstructions(program, dsp, shortcuts),
   };
 }
