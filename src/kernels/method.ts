@@ -11,12 +11,11 @@ import {
   type Tensor,
 } from "../core.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
-import { badOption } from "./shared/checks.ts";
+import { badOption, type Values } from "./shared/checks.ts";
 
 export type Target = NonNullable<CompileOptions["target"]>;
 
-/** Tensors and numbers, by the names of a method's Inputs and Params. */
-export type Values = Readonly<Record<string, Tensor | number>>;
+export type { Values };
 
 /** A published kernel. `Source` is what its weights are made from. What changes between runs is the Input "input". */
 export interface Method<Source = never, Out extends ElementType = ElementType> {

@@ -2,10 +2,9 @@ import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Argument } from "../../ir/program.ts";
 import { Counted } from "./counted.ts";
 import type { Executor, Interface } from "./executor.ts";
-import { slotsOf } from "./request.ts";
 import { Sizes } from "./sizes.ts";
 import { formatOf } from "./tensor.ts";
-import { type ParamPort, type Port, paramPortOf, portOf } from "./validate.ts";
+import { type ParamPort, type Port, paramPortOf, portOf, slotsOf } from "./validate.ts";
 
 /** An argument's source, by position. `dimension` is 0 where it has no meaning. */
 export interface Source {

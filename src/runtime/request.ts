@@ -28,9 +28,6 @@ export interface Bound extends Pick<Bindings, "inputs" | "params"> {
   readonly compiled: Pick<Compiled, "inputs" | "params" | "slotOf">;
 }
 
-export const slotsOf = (ports: readonly { readonly name: string }[]): ReadonlyMap<string, number> =>
-  new Map(ports.map(({ name }, slot) => [name, slot]));
-
 function checkedInput(port: Port, value: unknown): GivenTensor {
   const tensor = checkedTensor(port, value);
   if (port.format.type === "bool") checkBooleans(port, tensor);

@@ -159,3 +159,6 @@ export function paramChecker(label: string, type: Type): (given: unknown) => Sca
     return refuse(needs, given);
   };
 }
+
+export const slotsOf = (ports: readonly { readonly name: string }[]): ReadonlyMap<string, number> =>
+  new Map(ports.map(({ name }, slot) => [name, slot]));

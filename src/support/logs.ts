@@ -5,6 +5,7 @@ import { type LogOptions, loggedSchedule } from "../tuning/logged.ts";
 import type { LayerOptions } from "./layer-options.ts";
 
 export { loggedAs } from "../tuning/fingerprint.ts";
+export type { TuningLog } from "../tuning/log.ts";
 
 /** The schedule that `compile` would take from the log, if there is one. */
 export const scheduleInLog = (output: Func, options: LayerOptions & LogOptions): Promise<Schedule | undefined> =>

@@ -1,8 +1,8 @@
 import { InputError, type Kernel, type Tensor } from "../core.ts";
-import type { TuningLog } from "../index.ts";
 import { countRows } from "../kernels/rows.ts";
 import { checkOptionNames } from "../support/describe.ts";
 import { checkedLayerOptions, type LayerOptions, layerOptionNames } from "../support/layer-options.ts";
+import type { TuningLog } from "../support/logs.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
 import { type BoundMatrix, bindMatrix } from "./binding.ts";
 import { checkedMatrix, type WeightMatrix } from "./matrix.ts";

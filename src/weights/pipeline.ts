@@ -1,5 +1,4 @@
 import { describeTarget, type Func, type Schedule, schedule } from "../core.ts";
-import type { EmitOptions } from "../index.ts";
 import { ceilDiv } from "../kernels/shared/indices.ts";
 import { badOption, checkOptionNames } from "../support/describe.ts";
 import { warnOfIgnored } from "../support/warnings.ts";
@@ -21,7 +20,7 @@ export interface PipelineOptions {
   /** Whether to be fast with relaxed SIMD, at some cost without it. */
   readonly relaxedSimd?: boolean;
   /** The kind of processor for the target `"c"` to be fast on. */
-  readonly processor?: EmitOptions["processor"];
+  readonly processor?: NonNullable<Parameters<typeof describeTarget>[1]>["processor"];
 }
 
 const inPlace: Read = Object.assign(<F extends Func>(part: F): F => part, { holderOf: (part: Func) => part });

@@ -1,8 +1,7 @@
 /** Replaces a layer's kernels by those that a tuning log has schedules for. */
 import { compile, type Kernel } from "../core.ts";
-import type { TuningLog } from "../index.ts";
 import type { LayerOptions } from "../support/layer-options.ts";
-import { scheduleInLog } from "../support/logs.ts";
+import { scheduleInLog, type TuningLog } from "../support/logs.ts";
 import type { BoundMatrix } from "./binding.ts";
 import type { CheckedMatrix } from "./matrix.ts";
 import { pipelineFor } from "./pipeline.ts";

@@ -3,7 +3,7 @@ import { InputError } from "../../../ir/errors.ts";
 import type { Scalar } from "../../../ir/types.ts";
 import { copyElements, copyUnpacked } from "../../runtime/copy.ts";
 import { denseLayout } from "../../runtime/layout.ts";
-import { type Bound, checkNothingMissing, type GivenInputs, matchInputs, slotsOf } from "../../runtime/request.ts";
+import { type Bound, checkNothingMissing, type GivenInputs, matchInputs } from "../../runtime/request.ts";
 import { clearSpareBits, copyOut, fresh, type Held } from "../../runtime/staging.ts";
 import { formatWith, type Result, viewOf } from "../../runtime/tensor.ts";
 import {
@@ -14,6 +14,7 @@ import {
   type ParamPort,
   type Port,
   portOf,
+  slotsOf,
 } from "../../runtime/validate.ts";
 import { callerFor } from "./caller.ts";
 import type { Description, TensorField } from "./description.ts";

@@ -1,6 +1,8 @@
 /** Refusals of options, weights and shapes, in the same words for every method. */
 import { InputError, type Tensor } from "../../core.ts";
-import type { Values } from "../method.ts";
+
+/** Tensors and numbers, by the names of a method's Inputs and Params. */
+export type Values = Readonly<Record<string, Tensor | number>>;
 
 const shown = (value: unknown): string => (typeof value === "string" ? JSON.stringify(value) : String(value));
 
