@@ -44,6 +44,7 @@ const ofFloats: Costs = [
 ];
 
 const ofScalars: Costs = [
+  [/^\$0 \/ \$1$/, { scalar: 3, latency: 4 }],
   [/ \/ /, { scalar: 20, latency: 10 }],
   [/^\$0 \* /, { scalar: 1.5, latency: 2.5 }],
   [/^\$0 >= \$1 \?/, { scalar: 4, vector: 3, latency: 6 }],
@@ -74,6 +75,9 @@ function shuffleCost({ op, args, type }: Value, { lookupEntries }: Processor): I
 /** x86 has no shift or multiplication of bytes, and multiplies 64-bit lanes in parts. */
 function integerVectorCost({ op, type, lanes, args }: Value): InstructionCost {
   const bits = bitsOf(type);
+  // A constant divisor becomes a multiplication and a shift, and only 16-bit lanes have the high half in one step.
+  if (op === "$0 / $1" && bits < 64)
+    return bits === 16 ? { multiply: 1, shuffle: 1, latency: 4 } : { multiply: 2, shuffle: 4, vector: 1, latency: 7 };
   if (op.includes(" / ")) return { scalar: 10 * lanes, shuffle: 2 * lanes, latency: 20 };
   if (op === "$0 * $1")
     return bits === 8 || bits === 64 ? { multiply: 3, vector: 4, latency: 6 } : { multiply: 1, latency: 3 };
