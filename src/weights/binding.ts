@@ -12,6 +12,7 @@ export interface BoundMatrix {
   readonly method: Method;
   readonly few: Kernel<"f32">;
   readonly many: Kernel<"f32">;
+  readonly spread?: { readonly kernel: Kernel<"f32">; readonly mostTokens: number };
   readonly companion?: Kernel<"f32">;
 }
 
@@ -39,16 +40,23 @@ export async function bindMatrix(
     // Tasks are sized by the caches and threads of a real machine.
     const products = (!target.modelled && method.sizedFor?.(matrix.outputs, target.threads)) || method;
     // A C compiler runs in a process of its own, so these can overlap.
-    const [packer, few, many, companion] = await Promise.all([
+    const [packer, few, many, spread, companion] = await Promise.all([
       packerOf(method)(options),
       kernelOf(method)(products.few)(options),
       kernelOf(method)(products.many)(options),
+      products.spread && kernelOf(method)(products.spread.product)(options),
       companionOf?.(method),
     ]);
     const { inputs, release } = pack(method, packer, matrix);
     try {
       if (method.covers?.(inputs) === false) continue;
-      return { method, few: few.bind(inputs), many: many.bind(inputs), companion: companion?.bind(inputs) };
+      return {
+        method,
+        few: few.bind(inputs),
+        many: many.bind(inputs),
+        spread: spread && { kernel: spread.bind(inputs), mostTokens: products.spread?.mostTokens ?? 0 },
+        companion: companion?.bind(inputs),
+      };
     } finally {
       release();
     }

@@ -41,7 +41,7 @@ export async function linear(
 }
 
 /** Apart from `linear`, so that a layer's closures do not keep the caller's bytes alive. */
-export function layerOf({ method, few, many }: BoundMatrix, inputs: number, outputs: number): Layer {
+export function layerOf({ method, few, many, spread }: BoundMatrix, inputs: number, outputs: number): Layer {
   let latest = few;
   let disposed = false;
 
@@ -53,7 +53,7 @@ export function layerOf({ method, few, many }: BoundMatrix, inputs: number, outp
     checkOptionNames("run", given, ["into"]);
     const tokens = countRows("The input of a layer", x, Float32Array, inputs, "token");
     const extents = [outputs, tokens];
-    latest = tokens < method.manyFrom ? few : many;
+    latest = tokens < method.manyFrom ? few : spread && tokens <= spread.mostTokens ? spread.kernel : many;
     return [
       { x: { data: x, extents: [inputs, tokens] } },
       extents,
@@ -83,6 +83,7 @@ export function layerOf({ method, few, many }: BoundMatrix, inputs: number, outp
       disposed = true;
       few.dispose();
       many.dispose();
+      spread?.kernel.dispose();
     },
   };
 }

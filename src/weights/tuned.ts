@@ -33,8 +33,11 @@ export async function withLoggedKernels(
       if (tuned) kernels.splice(i, 1, tuned)[0].dispose();
     }
   } catch (error) {
-    for (const kernel of kernels) kernel.dispose();
+    for (const kernel of [...kernels, usual.spread?.kernel]) kernel?.dispose();
     throw error;
   }
-  return { ...usual, few: kernels[0], many: kernels[1] };
+  const [few, many] = kernels;
+  if (many === usual.many) return { ...usual, few };
+  usual.spread?.kernel.dispose();
+  return { ...usual, few, many, spread: undefined };
 }

@@ -1,6 +1,20 @@
-import { allocate, cast, compile, dequantize, f32, InputError, linear, linearPipeline, openGguf } from "bitloom";
+import {
+  allocate,
+  cast,
+  compile,
+  dequantize,
+  describeTarget,
+  f32,
+  InputError,
+  linear,
+  linearPipeline,
+  openGguf,
+} from "bitloom";
 import { expect, test } from "vitest";
 import { randomBytes, randomFloats } from "../../src/support/random.ts";
+import { formatOf } from "../../src/weights/matrix.ts";
+import { methodsFor } from "../../src/weights/methods.ts";
+import { vectorsOf } from "../../src/weights/products/vectors.ts";
 import { bytesInUse } from "../runtime/support.ts";
 import { writeGguf } from "../support/gguf-writer.ts";
 import { runProgram } from "../support/program.ts";
@@ -228,4 +242,20 @@ test("a layer refuses a bad input and still works", async () => {
   layer.dispose();
   expect(() => layer.run(new Float32Array(32))).toThrow(/disposed/);
   expect(await multiplied({ ...good, extents: [32, 0], data: new Uint8Array(0) }, filled(64, 1))).toHaveLength(0);
+});
+
+test("a batch too small to give each thread a task is cut finer, with the same result", async () => {
+  const [matrix, x] = [randomMatrix("TQ2_0", 256, 600), randomFloats(256 * 17, 5)];
+  const layer = await linear(matrix, { threads: 2 });
+  const [small, large] = [16, 17].map((tokens) => layer.run(x.subarray(0, 256 * tokens)));
+  const [method] = methodsFor(formatOf("TQ2_0", "test"))(vectorsOf(describeTarget()));
+  const finerUpTo = (rows, threads) => method.sizedFor(rows, threads).spread?.mostTokens;
+  expect([finerUpTo(600, 2), finerUpTo(4096, 2), finerUpTo(4096, 8), finerUpTo(600, 1)]).toEqual([
+    16,
+    undefined,
+    48,
+    undefined,
+  ]);
+  expect(small).toEqual(large.subarray(0, 600 * 16));
+  layer.dispose();
 });

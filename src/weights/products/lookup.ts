@@ -3,11 +3,14 @@ import type { WeightFormat } from "../format.ts";
 import { byRows } from "./lookup-by-rows.ts";
 import { byTokens } from "./lookup-by-tokens.ts";
 import { layoutOf, limitFor, weightIn } from "./lookup-layout.ts";
-import type { Method, ProductOf } from "./method.ts";
+import type { Method, ProductOf, Products } from "./method.ts";
 import type { Vectors } from "./vectors.ts";
 
 /** Two registers of rows share each load of a table. */
 const leastTileRows = 32;
+
+/** They share one building of the tables for many tokens. */
+const rowsInTask = 2048;
 
 function usesFourthLevel(codes: Uint8Array): boolean {
   const words = new Int32Array(codes.buffer, codes.byteOffset, codes.length / 4);
@@ -30,14 +33,17 @@ export function lookupMethod(format: WeightFormat, vectors: Vectors): Method | u
       (read) =>
         byRows(layout, read, rows, vectors),
   );
-  const [shared, alone] = [
-    { rows: 2048, batches: 1 },
-    { rows: 4096, batches: 4 },
-  ].map(
-    (task): ProductOf =>
-      (read) =>
-        byTokens(layout, read, slots, task),
-  );
+  const inTasks =
+    (rows: number, batches = 1): ProductOf =>
+    (read) =>
+      byTokens(layout, read, slots, { rows, batches });
+  const [shared, alone] = [inTasks(rowsInTask), inTasks(2 * rowsInTask, 4)];
+  const smaller = [1024, 256].map((rows) => ({ rows, product: inTasks(rows) }));
+  const spreadFor = (rows: number, threads: number): Products["spread"] => {
+    const idleBatches = Math.ceil(threads / Math.ceil(rows / rowsInTask)) - 1;
+    const { product } = smaller.find((task) => task.rows * threads <= rows) ?? smaller[1];
+    return idleBatches > 0 && rows > smaller[1].rows ? { product, mostTokens: idleBatches * slots } : undefined;
+  };
   return {
     tileRows: layout.tileRows,
     blockElements,
@@ -49,6 +55,8 @@ export function lookupMethod(format: WeightFormat, vectors: Vectors): Method | u
     manyFrom: Math.max((3 * slots) / 8, 7),
     // Large tasks read memory in longer runs and share more of their set-up, but each thread needs a few.
     sizedFor: (rows, threads) =>
-      threads === 1 ? { few: whole, many: alone } : { few: rows >= 2048 * threads ? wide : narrow, many: shared },
+      threads === 1
+        ? { few: whole, many: alone }
+        : { few: rows >= 2048 * threads ? wide : narrow, many: shared, spread: spreadFor(rows, threads) },
   };
 }

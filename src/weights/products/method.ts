@@ -50,6 +50,8 @@ export type ProductOf = (read: Read) => Product;
 export interface Products {
   readonly few: ProductOf;
   readonly many: ProductOf;
+  /** Stands in for `many`, with smaller tasks, up to the count of tokens at which that would leave a thread idle. */
+  readonly spread?: { readonly product: ProductOf; readonly mostTokens: number };
 }
 
 export interface Method extends Products {
