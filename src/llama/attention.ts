@@ -1,5 +1,17 @@
 /** Rotary embedding and causal attention, compiled for one shape of head. */
-import { exp, Func, f32, Input, maximum, RDom, type Schedule, schedule, sum, Var } from "../core.ts";
+import {
+  exp,
+  Func,
+  f32,
+  Input,
+  maximum,
+  RDom,
+  type Schedule,
+  schedule,
+  sum,
+  type TargetDescription,
+  Var,
+} from "../core.ts";
 import type { Operator } from "./operators.ts";
 
 export interface HeadShape {
@@ -41,7 +53,10 @@ export function rotation({ headSize }: HeadShape): {
  * `attended(d, head, token)`. The Inputs are laid out as `rotation` writes them, and `queries` belong to the last
  * positions of `keys` and `values`.
  */
-export function attention({ headSize, group }: HeadShape): Operator {
+export function attention(
+  { headSize, group }: HeadShape,
+  { vectorBytes, pipelinesLoops }: TargetDescription,
+): Operator {
   const [queries, keys, values] = ["queries", "keys", "values"].map((name) => Input(name, f32, 3));
   const shared = head.div(group);
   const each = RDom("each", headSize);
@@ -62,7 +77,9 @@ export function attention({ headSize, group }: HeadShape): Operator {
   // A team of heads shares its loads of keys and values, and keeps up to eight vectors of sums in registers.
   const team = [4, 3, 2].find((size) => group % size === 0) ?? 1;
   const vectors = Math.floor(8 / team);
-  const lanes = [32, 16, 8, 4].find((count) => count <= 4 * vectors && headSize % count === 0) ?? 2;
+  // A score is always summed in four lanes, so that every target rounds alike. Wider vectors hold several positions.
+  const abreast = pipelinesLoops ? 1 : vectorBytes / 16;
+  const lanes = [64, 32, 16, 8, 4].find((count) => count <= 4 * abreast * vectors && headSize % count === 0) ?? 2;
   const byTeam = schedule((s) => {
     s.func(output)
       .bound(d, 0, headSize)
@@ -74,13 +91,15 @@ export function attention({ headSize, group }: HeadShape): Operator {
       .parallel("task");
     for (const func of [query, score, peak, weight, mass]) s.func(func).computeAt(output, "task");
     s.func(query).vectorize(d, 4);
-    s.func(score)
-      .vectorize(each, 4)
+    const scores = s.func(score).vectorize(each, 4);
+    if (abreast > 1) scores.vectorize(position, abreast);
+    const inVector = abreast > 1 ? ["each.lanes", "position.lanes"] : ["each.lanes"];
+    scores
       .unroll(position, vectors)
-      .reorder("each.lanes", "position.copies", head, each, position)
+      .reorder(...inVector, "position.copies", head, each, position)
       .unroll(head);
     s.func(peak).vectorize(seen, 8);
-    s.func(weight).vectorize(position, 8);
+    s.func(weight).vectorize(position, 8 * abreast);
     s.func(mass).vectorize(seen, 8);
     s.func(mixed).computeAt(output, d).reorder(d, head, seen).vectorize(d).unroll(head);
   });

@@ -1,5 +1,5 @@
 /** Compiles the operators. Models share them, as layers share their products. */
-import { compile, type Kernel } from "../core.ts";
+import { compile, type Kernel, resolveTarget } from "../core.ts";
 import { oncePer, sharedKernels } from "../kernels/shared-kernels.ts";
 import type { LayerOptions } from "../support/layer-options.ts";
 import type { Format } from "../weights/format.ts";
@@ -40,10 +40,11 @@ export function kernelsFor(heads: HeadShape, options: LayerOptions): Promise<Ker
     byHeadShape.get(key) ??
     sharedKernels(async (options) => {
       const { outputs, schedule } = rotation(heads);
+      const target = await resolveTarget(options);
       const [common, rotate, attend] = await Promise.all([
         forAnyShape(options),
         compile(outputs, { ...options, schedule }),
-        compiled(attention(heads), options),
+        compiled(attention(heads, target), options),
       ]);
       return { ...common, rotate, attend };
     });
