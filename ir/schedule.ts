@@ -77,6 +77,7 @@ export interface DirectiveArguments {
   lookUpByTokens: Rewriting & { group?: number; bits?: number; tables?: number; rows?: number };
   multiplyByRows: Rewriting & {
     bytes?: boolean;
+    signed?: boolean;
     tokens?: number;
     tight?: boolean;
     decode?: boolean;

@@ -54,6 +54,8 @@ export interface CostTarget {
   readonly byteDotLimit: number;
   /** Whether it has vector instructions for floats. */
   readonly floatLanes: boolean;
+  /** Whether signed bytes can be multiplied by signed bytes and summed, without being widened first. */
+  readonly signedByteDots: boolean;
   /** Where an offloaded Func runs. Its machine's `call` is a round trip from this one. */
   readonly dsp?: CostTarget;
   readonly countInstructions: (program: Program, shortcuts?: Shortcuts) => InstructionCounts;

@@ -120,7 +120,7 @@ export function sumAcrossRows(r: Rewriting, tiles: RowTiles, steps: Steps): Expr
   }
   const tokenLoop = scheduleResult(r, tiles, sharing);
   for (const func of steps.prepared) func.computeAt(r.result, tokenLoop);
-  const unpacked = sharing && { funcs: sharing.unpacked, team: r.axis("activations") };
+  const unpacked = sharing && { funcs: [...sharing.unpacked], team: r.axis("activations") };
   r.nesting = { core, lanes: rows.inner, copies: members, serial: [], tile: rows.variable, tokenLoop, unpacked };
   return r.joined(core.func, chunks ? [] : [...together, ...apart]);
 }

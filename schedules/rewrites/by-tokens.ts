@@ -2,11 +2,12 @@
  * `lookUpByTokens` (Vec-LUT). An entry is a vector with one sum for each token, so a lookup is a plain load and a
  * table may be large. A few tables are built at a time, and used by every row while they are in the nearest cache.
  */
+import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Expr, Variable } from "../../ir/expr.ts";
 import { copiedLanes, longestRun } from "./across-rows.ts";
 import type { Handle } from "./additions.ts";
-import { narrowest } from "./arithmetic.ts";
+import { capacityOf, narrowest } from "./arithmetic.ts";
 import { type Groups, groupsOf, withoutBias } from "./groups.ts";
 import type { Form } from "./rewrite.ts";
 import type { Rewriting, Tile } from "./rewriting.ts";
@@ -98,13 +99,19 @@ export const lookUpByTokens: Form<"lookUpByTokens"> = (r, options) => {
   const over = [r.domain("position", run), r.domain("step", r.pieces(run * groups.size))];
   const [position, step] = over.map(({ variable }) => variable);
   const term = lookUp(b.cast("i32", packed.at([place, position], [number, step])), b.add(b.mul(step, run), position));
-  const parts = r.stored("parts", [tokens.inner, row, ...planes], b.reduce("add", over, b.cast(r.type, term)));
+  // The sums of a short block are half the size, and so is the traffic of each pass over them.
+  const fitsHalves = r.mostPieces(run * groups.size) * run <= capacityOf("u16", rangeOf(term));
+  const parts = r.stored(
+    "parts",
+    [tokens.inner, row, ...planes],
+    b.reduce("add", over, b.cast(fitsHalves ? "u16" : r.type, term)),
+  );
   const within = parts.fix(tokens.inner, tokens.size).split(row, r.name("row"), rows);
   parts
     .reorder(tokens.inner, position, within, ...planes, step, row)
     .vectorize(tokens.inner)
     .unroll(position);
-  r.accumulateNarrowly(parts, term, position, step, run);
+  r.accumulateNarrowly(parts, term, position, step, run, fitsHalves);
   const core = { func: parts, inner: [] };
   r.nesting = { core, lanes: tokens.inner, copies: [], serial: [row], tile: row, tokenLoop: row };
   for (const func of funcs) func.computeAt(parts, step);

@@ -9,6 +9,7 @@ import { isInteger, rangeFits, type Type } from "../../ir/types.ts";
 import { removal } from "../refusal.ts";
 import { unusedName } from "../workspace.ts";
 import { rangeText } from "./arithmetic.ts";
+import { overFields } from "./fields.ts";
 import { hiddenFactorsOf } from "./hidden-factors.ts";
 import { type Operand, operandOf } from "./operand.ts";
 import { addendsOf, factorsOf, type Inliner, readsAlong, withFewestLevels, workingType } from "./product.ts";
@@ -114,6 +115,8 @@ export function contractionOf(
   const factors = hasBothSides(written) ? written : written.flatMap((e) => hiddenFactorsOf(e, type, around.inline));
   const bySide = sidesOf(factors);
   if (!hasBothSides(factors)) {
+    const overAll = overFields(sum, around);
+    if (overAll) return contractionOf(overAll, variables, around);
     const why =
       "The term is not a weight times an activation, both moving with the sum, in a type that holds the product.";
     return { code: "not-a-product", why, repair: `cast each factor to ${type} before multiplying, or ${removal}` };

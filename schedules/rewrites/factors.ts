@@ -14,6 +14,7 @@ export interface Factors {
   /** The factor that a code stands for is the code, or its entry in a codebook, less `centre`. */
   readonly centre: bigint;
   readonly range: Range;
+  readonly type: "u8" | "i8" | "i16";
   /** A weight is `step` times its factor, plus `offset`. */
   readonly step: bigint;
   readonly offset: bigint;
@@ -30,7 +31,7 @@ const less = ({ min, max }: Range, amount: bigint): Range => ({ min: min - amoun
 
 function weightFactor(
   { weights }: Contraction,
-  { bytes, decode, unpack, trios }: Multiplying,
+  { bytes, signed, decode, unpack, trios }: Multiplying,
 ): Omit<Factors, "lowered" | "activations"> {
   const { line, coding } = weights;
   const { code, levels } = decode ? coding : line;
@@ -41,12 +42,14 @@ function weightFactor(
   // Factors that are the weights themselves need no total of the activations.
   const natural = step !== 0n && offset % step === 0n ? -offset / step : 0n;
   const middle = (whole.min + whole.max + 1n) / 2n;
-  const isNatural = !trios && rangeFits(less(whole, natural), "i16");
-  const centre = isShifted ? 0n : bytes ? whole.min : isNatural ? natural : middle;
+  const type = !bytes ? "i16" : signed ? "i8" : "u8";
+  const isNatural = !trios && rangeFits(less(whole, natural), type);
+  const centre = isShifted ? 0n : type === "u8" ? whole.min : isNatural ? natural : middle;
   return {
     code,
     bits: bitsFor(levels - 1),
     centre,
+    type,
     range: less(whole, centre),
     step,
     offset: offset + step * centre,
@@ -60,6 +63,12 @@ export function factorsFor(sum: Contraction, options: Multiplying): Factors | Ob
     const why = "Trios are three tokens in 16-bit words.";
     return { code: "bad-option", why, repair: `drop ${bytes ? "{ bytes: true }" : '"tokens"'} or { trios: true }.` };
   }
+  if (options.signed && !bytes)
+    return {
+      code: "bad-option",
+      why: "Words are always signed.",
+      repair: "add { bytes: true }, or drop { signed: true }.",
+    };
   const { levels } = sum.weights.coding;
   if (decode && levels > mostEntries) {
     const why = `The weights have ${levels} levels. A codebook may have ${mostEntries}.`;
@@ -69,7 +78,7 @@ export function factorsFor(sum: Contraction, options: Multiplying): Factors | Ob
   const inBytes = bytes || trios;
   const lowered = inBytes && !rangeFits(range, "i8") ? range.min + 128n : 0n;
   const [weight, activations] = [weightFactor(sum, options), less(range, lowered)];
-  const weightFits = weight.isShifted ? weight.bits <= 16 : rangeFits(weight.range, bytes ? "u8" : "i16");
+  const weightFits = weight.isShifted ? weight.bits <= 16 : rangeFits(weight.range, weight.type);
   if (weightFits && rangeFits(activations, inBytes ? "i8" : "i16")) return { ...weight, lowered, activations };
   const why = `The weights lie in ${rangeText(sum.weights.range)} and the activations in ${rangeText(range)}. Each must fit ${inBytes ? 8 : 16} bits.`;
   const fitsWords = inBytes && !("why" in factorsFor(sum, {}));

@@ -3,16 +3,17 @@
 import { domainsOf } from "../../ir/build.ts";
 import type { Expr, FuncDef, Reduce, Variable } from "../../ir/expr.ts";
 import { roundUp } from "../../ir/numbers.ts";
-import type { Pipeline } from "../../ir/pipeline.ts";
 import type { Directive } from "../../ir/schedule.ts";
 import { nodesOf } from "../../ir/traverse.ts";
 import type { DraftFunc, DraftStage } from "../draft.ts";
+import { calleesOf, closureOf, dependsOn } from "../graph.ts";
+import type { Lifts } from "../lifts.ts";
 import { expressionsOfStage } from "../stages.ts";
 import { callText } from "../stored/text.ts";
 import { survey } from "../survey.ts";
 import { unusedName, Workspace } from "../workspace.ts";
 import { type Contraction, contractionOf, hasFixedBounds, type Surroundings } from "./contraction.ts";
-import { layerOf, withSumsInlined } from "./layer.ts";
+import { layerOf, valueToFuse } from "./layer.ts";
 import { type Rewrite, rewritesFor, type Vectors } from "./options.ts";
 import { isNamedBy, surroundingsOf } from "./rewrite.ts";
 import { closed, innermostSums, sumOfLoops } from "./sums.ts";
@@ -47,7 +48,7 @@ interface Found {
   readonly weights: string;
   readonly contraction: Contraction;
   readonly loop: string;
-  /** Present if the rewrite is fused: the inlined Funcs in which it finds its reductions. */
+  readonly isFused?: true;
   readonly absorbs?: readonly string[];
 }
 
@@ -83,29 +84,49 @@ function loopFor(sum: Reduce, { sizeOf }: Situation): string {
 }
 
 /** The first sum of bound weights that can be rewritten together with the rest of the Func. */
-function findLayer(workspace: Workspace, func: FuncDef, situation: Situation): Found | undefined {
-  const draft = workspace.funcs.get(func.name) as DraftFunc;
-  const [stage] = draft.stages;
+function findLayer(lifts: Lifts, name: string, situation: Situation): Found | undefined {
+  const workspace = new Workspace(lifts.pipeline, survey([]));
+  const draft = workspace.funcs.get(name) as DraftFunc;
+  const {
+    definition: func,
+    stages: [stage],
+  } = draft;
   for (const weights of [...situation.constant]) {
     const around = surroundingsOf(workspace, weights);
-    if (!around.readsWeights(func.body)) continue;
-    const [value, absorbs] = withSumsInlined(workspace, func.body, around);
-    if (!mayAbsorb(workspace, func, absorbs)) continue;
+    const fusible = dependsOn(workspace, draft.stages, weights) && valueToFuse(workspace, draft, around);
+    if (!fusible || "why" in fusible || !mayAbsorb(workspace, func, fusible[1])) continue;
+    const [value, absorbs] = fusible;
     for (const sum of innermostSums(value, (each) => around.readsWeights(each))) {
       if (!hasFixedBounds(sum)) continue;
       const loop = loopFor(sum, situation);
       const layer = layerOf(draft, value, innermostSums(value, isNamedBy(loop, around)), loop, around);
       if ("why" in layer || !isBoundAlongRows(layer.contraction, func, around, situation)) continue;
-      const { contraction, body } = layer;
-      const isWhole = body === layer.sum && absorbs.size === 0;
-      return { position: 0, stage, sum, weights, contraction, loop, ...(!isWhole && { absorbs: [...absorbs] }) };
+      const { contraction, levels } = layer;
+      if (func.updates.length === 0 && layer.sum === func.body)
+        return { position: 0, stage, sum, weights, contraction, loop };
+      const inside = closureOf(
+        workspace,
+        calleesOf(levels.map((level) => ({ over: [], at: [], value: level }))),
+        ({ name }) => lifts.has(name),
+      );
+      return {
+        position: 0,
+        stage,
+        sum,
+        weights,
+        contraction,
+        loop,
+        isFused: true,
+        absorbs: [...absorbs, ...inside.filter((name) => lifts.has(name))],
+      };
     }
   }
   return undefined;
 }
 
 /** The first sum of the Func that multiplies bound weights, along rows that are one of the Func's Vars. */
-function findSum(workspace: Workspace, func: FuncDef, situation: Situation): Found | undefined {
+function findSum(lifts: Lifts, func: FuncDef, situation: Situation): Found | undefined {
+  const workspace = new Workspace(lifts.written, survey([]));
   for (const [position, stage] of (workspace.funcs.get(func.name)?.stages ?? []).entries()) {
     if (stage.at.some((index, d) => index !== func.variables[d])) continue;
     const sums = [...innermostSums(stage.value, () => true), sumOfLoops(stage) ?? []].flat();
@@ -116,7 +137,15 @@ function findSum(workspace: Workspace, func: FuncDef, situation: Situation): Fou
         if (!around.readsWeights(sum)) continue;
         const contraction = contractionOf(body, variables, around);
         if ("why" in contraction || !isBoundAlongRows(contraction, func, around, situation)) continue;
-        return { position, stage, sum, weights, contraction, loop: sum.variables[0].name };
+        return {
+          position,
+          stage,
+          sum,
+          weights,
+          contraction,
+          loop: sum.variables[0].name,
+          absorbs: lifts.from(func.name),
+        };
       }
     }
   }
@@ -188,14 +217,15 @@ function aroundSum(func: FuncDef, found: Found, holder: string, pieces: Pieces, 
 }
 
 /** The forms of `func` that are worth pricing, if it has a sum of bound weights times activations. */
-export function rewrittenForms(pipeline: Pipeline, func: FuncDef, situation: Situation): RewrittenForm[] {
-  const workspace = new Workspace(pipeline, survey([]));
-  const found = findLayer(workspace, func, situation) ?? findSum(workspace, func, situation);
+export function rewrittenForms(lifts: Lifts, name: string, situation: Situation): RewrittenForm[] {
+  const isNamed = (each: FuncDef): boolean => each.name === name;
+  const [func, written] = [lifts.pipeline.funcs.find(isNamed), lifts.written.funcs.find(isNamed)];
+  const found = func && (findLayer(lifts, name, situation) ?? (written && findSum(lifts, written, situation)));
   if (!found) return [];
-  const { position, stage, sum, weights, contraction, loop, absorbs } = found;
+  const { position, stage, sum, weights, contraction, loop, isFused, absorbs } = found;
   const target = func.name;
-  const isWhole = absorbs !== undefined || (func.updates.length === 0 && sum === sumOfLoops(stage));
-  const holder = isWhole ? target : workspace.freshName(`${target}.sum`);
+  const isWhole = isFused || (func.updates.length === 0 && sum === sumOfLoops(stage));
+  const holder = isWhole ? target : new Workspace(lifts.written, survey([])).freshName(`${target}.sum`);
   const funcs = ["parts", "table", "total", "subtotal", "chunks", "panel"].map((suffix) => `${holder}.${suffix}`);
   const tokens = situation.extents[func.variables.indexOf(contraction.activations.own[0])] ?? 1;
   const sizes = { ...situation, tokens, terms: situation.sizeOf(contraction.terms) };
@@ -207,7 +237,7 @@ export function rewrittenForms(pipeline: Pipeline, func: FuncDef, situation: Sit
       ...(position > 0 && { update: position - 1 }),
       loop,
       weights,
-      ...(absorbs && { fused: true }),
+      ...(isFused && { fused: true }),
       ...(rewrite.kind === "lookUpByTokens" && { rows: pieces.rows }),
     };
     const threaded = situation.threads > 1 ? amongThreads(target, rewrite, pieces) : [];

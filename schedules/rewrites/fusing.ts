@@ -8,8 +8,9 @@ import { rangeOf } from "../../ir/analysis/range.ts";
 import * as b from "../../ir/build.ts";
 import type { Domain, Expr, Reduce, Variable } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
-import { memoised, replacer } from "../../ir/traverse.ts";
-import { isFloat } from "../../ir/types.ts";
+import { memoised, replacer, substitute } from "../../ir/traverse.ts";
+import { isFloat, rangeFits } from "../../ir/types.ts";
+import { constantOf } from "../stages.ts";
 import { narrowest, sumOf } from "./arithmetic.ts";
 import { hasFixedBounds, rowsOf, type Surroundings, substituteEach } from "./contraction.ts";
 import type { Layer } from "./layer.ts";
@@ -24,6 +25,8 @@ interface Scope {
   readonly inner: Summing[];
   /** Reads of Inputs that a packed copy now makes. */
   readonly replaced: Expr[];
+  /** If its terms are taken in pairs, the Var that tells the two apart. They lie side by side in each lane. */
+  readonly sides: readonly Variable[];
 }
 
 export interface Fused {
@@ -34,6 +37,24 @@ export interface Fused {
 
 /** How many inlined Funcs are opened to part the weights from the activations. */
 const mostCalls = 64;
+
+/** A sum of products of 16-bit numbers, such as minima times totals, as one over pairs, which a dot product takes. */
+function inPairs(e: Reduce): Reduce | undefined {
+  const [{ variable, min, extent }, ...others] = b.domainsOf(e);
+  const [term, length] = [e.args[0], constantOf(extent) ?? 1];
+  const isProduct = e.op === "add" && e.type === "i32" && b.isBinary(term, "mul");
+  if (!isProduct || length < 2 || length % 2 !== 0 || !term.args.every((arg) => rangeFits(rangeOf(arg), "i16")))
+    return undefined;
+  const [side, pair] = [2, length / 2].map(
+    (count, i): Domain => ({
+      variable: b.variable(`${variable.name}.${i === 0 ? "side" : "pair"}`, "i32", "reduction"),
+      min: b.constant("i32", 0),
+      extent: b.constant("i32", count),
+    }),
+  );
+  const position = sumOf([min, b.mul(pair.variable, 2), side.variable]);
+  return b.reduce("add", [side, pair, ...others], substitute(term, variable, position)) as Reduce;
+}
 
 class Fusing {
   readonly #r: Rewriting;
@@ -58,10 +79,12 @@ class Fusing {
   }
 
   /** Gives a reduction a Func in the tiles. `depth` is its place among the layer's levels, if it is one of them. */
-  lift(e: Reduce, outer: Scope, depth?: number): Summing {
+  lift(written: Reduce, outer: Scope, depth?: number): Summing {
     const [r, { levels, sum }] = [this.#r, this.#layer];
+    const e = (depth === undefined && inPairs(written)) || written;
+    const sides = e === written ? [] : [this.#varFor(e.variables[0])];
     const domains = b.domainsOf(e);
-    const scope: Scope = { domains: [...domains, ...outer.domains], inner: [], replaced: [] };
+    const scope: Scope = { domains: [...domains, ...outer.domains], inner: [], replaced: [], sides };
     const pairs = e.variables.map((variable) => [variable, this.#varFor(variable)] as const);
     const term = substituteEach(e.args[0], pairs);
     let converted: Expr;
@@ -91,7 +114,8 @@ class Fusing {
       );
     if (scope.replaced.length > 0) outer.replaced.push(b.reduce("add", over, closing(sumOf(scope.replaced))));
     const func = r.inLanes(depth === 0 ? "total" : "subtotal", b.reduce(e.op, over, closing(converted)));
-    return { func, over: over.map(({ variable }) => variable), inner: scope.inner };
+    const loops = over.map(({ variable }) => variable);
+    return { func, sides: loops.slice(0, sides.length), over: loops.slice(sides.length), inner: scope.inner };
   }
 
   #varFor(variable: Variable): Variable {
@@ -109,7 +133,7 @@ class Fusing {
       const [ofRows, ofTokens] = [uses(e, weights.own), uses(e, activations.own)];
       if (isInTiles(e)) return b.withArgs(e, e.args.map(convert));
       if (!e.readsData) return r.inTiles(e);
-      if (!ofRows) return e.kind === "call" && !ofTokens ? e : this.#prepared(e);
+      if (!ofRows) return e.kind === "call" && !ofTokens ? e : this.#prepared(e, scope);
       const readsActivations = this.#around.sourcesOf(e).some((name) => this.#activationSources.has(name));
       if (!ofTokens && !readsActivations) return this.#packed(e, scope);
       if (e.kind === "call") {
@@ -117,7 +141,7 @@ class Fusing {
         return body ? convert(body) : r.inTiles(e);
       }
       if (e.kind !== "reduce") return b.withArgs(e, e.args.map(convert));
-      const rank = e.freeVariables.size + e.variables.length + 2;
+      const rank = e.freeVariables.size + e.variables.length + 3;
       if (e.op === "argmin" || e.op === "argmax" || !hasFixedBounds(e) || rank > limits.rank) return r.inTiles(e);
       const summing = this.lift(e, scope);
       scope.inner.push(summing);
@@ -146,16 +170,23 @@ class Fusing {
     const rows = r.sum.rows && rowsOf(e, r.sum.weights.own[0], this.#around.inline);
     scope.replaced.push(...(rows?.reads ?? []).map((read) => b.cast("i32", read)));
     const value = this.#unlessEmpty(r.inTiles(e, rows), scope);
-    return b.cast(e.type, r.packedBeside("scales", e.type === "i32" ? narrowest(value) : value, rows).at());
+    const held = r.packedBeside("scales", e.type === "i32" ? narrowest(value) : value, rows, scope.sides).at();
+    const [packed, { unpacked, lanes }] = [b.cast(e.type, held), r.nesting as Nesting];
+    if (!unpacked || packed === held || scope.sides.length > 0 || !packed.freeVariables.has(lanes)) return packed;
+    const widened = r.inLanes("panelScales", packed).vectorize(lanes);
+    unpacked.funcs.push(widened);
+    return widened.at();
   }
 
   /** Each reduction in it has a Func of its own, and so a loop that can be vectorised. */
-  #prepared(e: Expr): Expr {
+  #prepared(e: Expr, { sides }: Scope): Expr {
     const r = this.#r;
     const withTotals: (node: Expr) => Expr = memoised((node) =>
       node.kind === "reduce" ? r.prepared("tokenTotals", node).at() : b.withArgs(node, node.args.map(withTotals)),
     );
     const value = withTotals(r.inTiles(e));
+    if (sides.length > 0 && e.type === "i32")
+      return b.cast("i32", r.prepared("tokenScales", narrowest(value, 16), sides).at());
     return e.kind === "reduce" ? value : r.prepared("tokenScales", value).at();
   }
 }
@@ -167,7 +198,7 @@ export function fused(r: Rewriting, layer: Layer, around: Surroundings, formed: 
     const value = replacer(new Map([[sum, formed]]))(body);
     return { value, outermost: (r.nesting as Nesting).core, standsFor: r.standsFor() };
   }
-  const scope: Scope = { domains: [], inner: [], replaced: [] };
+  const scope: Scope = { domains: [], inner: [], replaced: [], sides: [] };
   const outermost = new Fusing(r, layer, around, formed).lift(levels[0], scope, 0);
   const value = replacer(new Map([[levels[0], outermost.func.at(...r.placesInTiles())]]))(body);
   return { value, outermost, standsFor: scope.replaced[0] };

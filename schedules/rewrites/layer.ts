@@ -1,10 +1,11 @@
 /** Finds the sum that a fused rewrite names, and the reductions around it, wherever inlined Funcs have put them. */
+
 import * as b from "../../ir/build.ts";
 import { quoted } from "../../ir/errors.ts";
 import type { Expr, Reduce, Variable } from "../../ir/expr.ts";
 import { nodesOf, replacer, rewriter, substituter } from "../../ir/traverse.ts";
 import type { DraftFunc } from "../draft.ts";
-import { unusedName, type Workspace } from "../workspace.ts";
+import { labelOf, unusedName, type Workspace } from "../workspace.ts";
 import {
   type Contraction,
   contractionOf,
@@ -13,6 +14,7 @@ import {
   type Surroundings,
   substituteEach,
 } from "./contraction.ts";
+import { cutsOf, valueOfStages, withSumsJoined } from "./regrouping.ts";
 import { isSum } from "./sums.ts";
 
 export interface Layer {
@@ -32,8 +34,14 @@ const mostCalls = 64;
 
 const contains = (e: Expr, part: Expr): boolean => nodesOf(e.args).includes(part);
 
-/** `value`, with the bodies of the inlined Funcs that hold a sum of the weights. Also gives their names. */
-export function withSumsInlined(workspace: Workspace, value: Expr, around: Surroundings): [Expr, Set<string>] {
+/** A Func's value, with the bodies of the inlined Funcs that hold a sum of the weights. Also gives their names. */
+export function valueToFuse(
+  workspace: Workspace,
+  owner: DraftFunc,
+  around: Surroundings,
+): [Expr, Set<string>] | Obstacle {
+  const value = valueOfStages(owner);
+  if (!value) return apart(`The updates of ${labelOf(owner)} are not the same as one expression with a sum in it.`);
   const names = new Set<string>();
   let budget = mostCalls;
   const expand: (e: Expr) => Expr = rewriter(
@@ -42,26 +50,16 @@ export function withSumsInlined(workspace: Workspace, value: Expr, around: Surro
       if (func?.defaultPlace !== "inline" || !around.readsWeights(e) || budget-- <= 0) return e;
       const { variables, body } = func.definition;
       const opened = expand(body);
-      const reductions = nodesOf([opened]).filter((node) => node.kind === "reduce");
-      const captures = reductions.some(({ variables }) => variables.some((each) => e.freeVariables.has(each)));
-      if (captures || !reductions.some((each) => isSum(each) && around.readsWeights(each))) return e;
+      if (!nodesOf([opened]).some((each) => isSum(each) && around.readsWeights(each))) return e;
       names.add(func.name);
       return substituter(new Map(variables.map((variable, d) => [variable, e.args[d]])))(opened);
     },
     (e) => !e.readsData,
   );
-  return [expand(value), names];
+  return [withSumsJoined(expand(value), around), names];
 }
 
 const apart = (why: string): Obstacle => ({ code: "not-a-layer", why, repair: "drop { fused: true }." });
-
-/** The RDoms outside `loop` become a sum around it. */
-function cutAt(sum: Reduce, loop: string): [whole: Expr, inner: Reduce] {
-  const domains = b.domainsOf(sum);
-  const count = domains.findIndex(({ variable }) => variable.name === loop) + 1;
-  const inner = b.reduce("add", domains.slice(0, count), sum.args[0]) as Reduce;
-  return [count < domains.length ? b.reduce("add", domains.slice(count), inner) : inner, inner];
-}
 
 function levelsAround(body: Expr, sum: Reduce): Reduce[] | Obstacle {
   const levels = nodesOf([body])
@@ -91,20 +89,12 @@ function alongVars(sum: Contraction, variables: readonly Variable[]): Contractio
   return { ...sum, weights, activations, rows: weights.own.length > 0 ? sum.rows : undefined };
 }
 
-/** The layer around `named`, which is a sum over `loop` in `value`. */
-export function layerOf(
-  func: DraftFunc,
-  value: Expr,
-  named: readonly Reduce[],
-  loop: string,
+function layerAround(
+  { definition: { variables } }: DraftFunc,
+  body: Expr,
+  inner: Reduce,
   around: Surroundings,
 ): Layer | Obstacle {
-  const { variables, updates } = func.definition;
-  if (updates.length > 0) return apart("A Func with updates cannot be fused with its sum.");
-  if (named.length > 1)
-    return apart(`There are ${named.length} sums of the weights over ${quoted(loop)}, and only one can be fused.`);
-  const [whole, inner] = cutAt(named[0], loop);
-  const body = replacer(new Map([[named[0], whole]]))(value);
   const levels = levelsAround(body, inner);
   if ("why" in levels) return levels;
   const all = [...variables];
@@ -118,6 +108,23 @@ export function layerOf(
   return "why" in contraction
     ? contraction
     : { body, levels, opened, sum, contraction: alongVars(contraction, variables) };
+}
+
+/** The layer around `named`, which should be the one sum over `loop` in `value`. It is cut to leave the fewest levels. */
+export function layerOf(
+  func: DraftFunc,
+  value: Expr,
+  named: readonly Reduce[],
+  loop: string,
+  around: Surroundings,
+): Layer | Obstacle {
+  if (named.length > 1)
+    return apart(`There are ${named.length} sums of the weights over ${quoted(loop)}, and only one can be fused.`);
+  const levelsOf = (found: Layer | Obstacle): number =>
+    "why" in found ? Infinity : found.contraction.weights.coding.levels;
+  return cutsOf(named[0], loop, around)
+    .map(({ whole, inner }) => layerAround(func, replacer(new Map([[named[0], whole]]))(value), inner, around))
+    .reduce((best, each) => (levelsOf(each) < levelsOf(best) ? each : best));
 }
 
 /** The order in memory of the added Funcs' Vars. A tile's weights lie together, and so do a block's tokens. */

@@ -56,6 +56,7 @@ export function runFor(
 function packedWords(
   r: Rewriting,
   { factors, tiles, run, depth }: Packing,
+  holdsFactors = false,
 ): (side: Expr, number: Expr, word: Expr) => Expr {
   const [side, word, number] = ["side", "part", "word"].map((name) => r.variable(name));
   const weight = r.reader("weights", factors.code);
@@ -64,7 +65,9 @@ function packedWords(
   );
   // A shifted word is signed. If it is full, its top bit is flipped, which takes a constant from its last piece.
   const flips = consecutive(run.words).map((i) => (factors.isShifted && isFull(run, i) ? 2 ** (run.wordBits - 1) : 0));
-  const value = b.cast(integerType(factors.isShifted, run.wordBits), b.sub(unsigned, numberBy(word, flips)));
+  const value = holdsFactors
+    ? b.cast(factors.type, b.sub(unsigned, factors.centre))
+    : b.cast(integerType(factors.isShifted, run.wordBits), b.sub(unsigned, numberBy(word, flips)));
   const packed = r.repacked("packed", [side, tiles.rows.inner, ...(run.words > 1 ? [word] : []), number], value);
   packed.fix(side, depth).unroll(side);
   if (run.words > 1) packed.fix(word, run.words).unroll(word);
@@ -150,8 +153,10 @@ type WeightAt = (step: Expr, position: Expr, which: Expr) => Expr;
 /** Reads each factor out of its words, and through the codebook if there is one. */
 function unpackedWeights(r: Rewriting, packing: Packing, { bytes, decode }: Multiplying): WeightAt {
   const { factors, run, runs } = packing;
-  const wordAt = packedWords(r, packing);
-  const type = bytes ? "u8" : "i16";
+  const { type } = factors;
+  // A byte that has room for only one code holds its factor, ready to multiply.
+  const holdsFactors = bytes === true && !decode && run.codes === 1;
+  const wordAt = packedWords(r, packing, holdsFactors);
   let factorOf = (code: Expr): Expr => b.sub(b.cast(type, code), b.cast(type, b.constant("i32", factors.centre)));
   if (decode) {
     const [entry, { coding }] = [r.variable("entry"), r.sum.weights];
@@ -161,6 +166,7 @@ function unpackedWeights(r: Rewriting, packing: Packing, { bytes, decode }: Mult
   }
   return (step, position, which) => {
     const number = b.add(b.mul(step, runs), b.div(position, run.codes));
+    if (holdsFactors) return wordAt(which, number, b.constant("i32", 0));
     return factorOf(codeIn(run, b.mod(position, run.codes), (word) => wordAt(which, number, word)));
   };
 }

@@ -7,6 +7,8 @@ export interface Summing {
   readonly func: Handle;
   /** Its reduction loops, innermost first. Absent for partial results, whose loops their form schedules. */
   readonly over?: readonly Variable[];
+  /** The reduction loops whose terms lie side by side in each lane. They are not among `over`. */
+  readonly sides?: readonly Variable[];
   readonly inner: readonly Summing[];
 }
 
@@ -22,20 +24,20 @@ export interface Nesting {
   /** The result's loop in which the activations are prepared. Absent: the root. */
   readonly tokenLoop: Variable | undefined;
   /** Present if weights are unpacked for each term of the outermost sum, and a loop over tokens inside it shares them. */
-  readonly unpacked?: { readonly funcs: readonly Handle[]; readonly team: Variable };
+  readonly unpacked?: { readonly funcs: Handle[]; readonly team: Variable };
 }
 
 export function scheduleNest(nesting: Nesting, outermost: Summing, result: Handle): void {
   const { lanes, copies, serial, unpacked } = nesting;
   const place = (summing: Summing, host: Handle, loop: Named): void => {
-    const { func, over, inner } = summing;
+    const { func, over, sides = [], inner } = summing;
     func.computeAt(host, loop);
     if (!over) return;
     const own = (loops: readonly Variable[]): Variable[] => loops.filter((each) => func.variables.includes(each));
     const team = own(unpacked && summing === outermost ? [unpacked.team] : []);
     const inside = own([lanes, ...copies, ...serial, ...team]);
-    func.reorder(...inside, ...over, ...func.variables.filter((each) => !inside.includes(each)));
-    for (const each of own([lanes])) func.vectorize(each);
+    func.reorder(...sides, ...inside, ...over, ...func.variables.filter((each) => !inside.includes(each)));
+    for (const each of [...sides, ...own([lanes])]) func.vectorize(each);
     func.unroll(...own(copies));
     for (const each of inner) place(each, func, team[0] ?? over[0]);
   };

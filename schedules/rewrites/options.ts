@@ -21,6 +21,7 @@ export interface Vectors {
   readonly vectorRegisters: number;
   /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
   readonly byteDotLimit: number;
+  readonly signedByteDots: boolean;
 }
 
 export interface Sizes extends Vectors {
@@ -108,7 +109,7 @@ function holdings({ weights }: Contraction): Multiplying[] {
 }
 
 function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
-  const { tokens, terms, vectorBytes, vectorRegisters, byteDotLimit } = sizes;
+  const { tokens, terms, vectorBytes, vectorRegisters, byteDotLimit, signedByteDots } = sizes;
   const tile = (registers: number, tokens: number): Tiling => ({ lanes: (registers * vectorBytes) / 4, tokens });
   const usable = (options: Multiplying): Factors | undefined => {
     const factors = factorsFor(sum, options);
@@ -117,11 +118,12 @@ function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
   const unpack = tokensInPass;
   const inBytes = (holding: Multiplying): Multiplying[] | undefined => {
     const factors = usable({ ...holding, bytes: true });
-    if (!factors || factors.range.max > byteDotLimit) return undefined;
+    const signed = factors && factors.range.max > byteDotLimit;
+    if (!factors || (signed && !signedByteDots)) return undefined;
     const [large, small] = vectorRegisters >= 32 ? [tile(4, 4), tile(2, 4)] : [tile(2, 4), tile(3, 3)];
     const unpacked = tokens >= 8 && factors.bits < 8 ? [{ ...large, unpack }] : [];
     const tiles = tokens >= 3 ? [large, small, ...unpacked] : [tile(4, tokens), tile(2, tokens)];
-    return tiles.map((each) => ({ bytes: true, ...holding, ...each }));
+    return tiles.map((each) => ({ bytes: true, ...(signed && { signed }), ...holding, ...each }));
   };
   const inWords = (holding: Multiplying): Multiplying[] => {
     if (!usable(holding)) return [];

@@ -14,11 +14,11 @@ import { listed } from "../stored/text.ts";
 import { labelOf, pureDefinition, type Workspace } from "../workspace.ts";
 import { type Contraction, contractionOf, type Obstacle, type Surroundings } from "./contraction.ts";
 import { fused } from "./fusing.ts";
-import { type Layer, layerOf, withSumsInlined } from "./layer.ts";
+import { type Layer, layerOf, valueToFuse } from "./layer.ts";
 import type { Nesting } from "./nesting.ts";
 import { inlinerOf } from "./product.ts";
 import { Rewriting } from "./rewriting.ts";
-import { closed, innermostSums, isSum, sumOfLoops, valueOfLoops } from "./sums.ts";
+import { closed, innermostSums, isSum, sumOfLoops } from "./sums.ts";
 import { withScaleAndShifts } from "./zero-points.ts";
 
 export type RewriteKind =
@@ -130,17 +130,21 @@ export function rewriteSums<Kind extends RewriteKind>(
       : { value: formed, outermost: (r.nesting as Nesting).core, standsFor: r.standsFor() };
     r.finish(outermost);
     const { variables } = func.definition;
+    if (func.stages.length > 1) func.definition = pureDefinition(func.name, variables, value);
     func.stages = [{ ...withDefaultLoops({ over: [], at: variables, value }, variables), standsFor }];
     return r.directives;
   };
 
   if ((directive as Directive<RewriteKind>).fused) {
     const { func, stage } = context;
-    const written = valueOfLoops(stage);
-    const [value] = withSumsInlined(workspace, written, around);
+    if (stage !== func.stages[0]) {
+      const why = "A fused rewrite takes the place of all the Func's updates.";
+      throw refusal(site, "not-a-layer", why, `give it to s.func(${labelOf(func)}), without update.`);
+    }
+    const [value] = unlessRefused(valueToFuse(workspace, func, around));
     const named = innermostSums(value, accepts);
     if (named.length === 0) throw noSuchSum(context, directive as Directive<RewriteKind>);
-    refuseScheduledLoops(context);
+    for (const each of func.stages) refuseScheduledLoops({ ...context, stage: each });
     const layer = unlessRefused(layerOf(func, value, named, loop, around));
     return rewrite(func, layer.contraction, layer);
   }

@@ -129,12 +129,12 @@ export class Rewriting extends Additions {
     ]);
   }
 
-  /** Adds a Func over whole tiles, with their places innermost. */
-  inLanes(suffix: string, body: Expr): Handle {
+  /** Adds a Func over whole tiles, with their places innermost but for `sides`, which share a lane. */
+  inLanes(suffix: string, body: Expr, sides: readonly Variable[] = []): Handle {
     const tiles = this.#tiles.filter(({ inner }) => body.freeVariables.has(inner)).reverse();
     const func = this.stored(
       suffix,
-      tiles.map(({ inner }) => inner),
+      [...sides.filter((each) => body.freeVariables.has(each)), ...tiles.map(({ inner }) => inner)],
       body,
     );
     for (const { inner, size } of tiles) func.fix(inner, size);
@@ -142,9 +142,9 @@ export class Rewriting extends Additions {
   }
 
   /** Adds a Func of the weights that the tiles read as they read the codes: rows innermost. */
-  packedBeside(suffix: string, body: Expr, rows: Rows | undefined): Handle {
+  packedBeside(suffix: string, body: Expr, rows: Rows | undefined, sides: readonly Variable[] = []): Handle {
     const [row] = this.sum.weights.own;
-    const leading = [this.#tiles.find(({ variable }) => variable === row)?.inner ?? row];
+    const leading = [...sides, this.#tiles.find(({ variable }) => variable === row)?.inner ?? row];
     return this.#once(
       suffix,
       leading.filter((each) => body.freeVariables.has(each)),
@@ -154,8 +154,8 @@ export class Rewriting extends Additions {
   }
 
   /** Adds a Func of the activations in the tiles, which is computed once for all rows. */
-  prepared(suffix: string, body: Expr): Handle {
-    const func = this.inLanes(suffix, body);
+  prepared(suffix: string, body: Expr, sides: readonly Variable[] = []): Handle {
+    const func = this.inLanes(suffix, body, sides);
     this.#prepared.push(func);
     const mayReorder = body.kind === "reduce" && ["add", "min", "max"].includes(body.op) && !isFloat(body.type);
     return mayReorder ? this.#acrossTerms(func, b.domainsOf(body)[0]) : func;
@@ -237,12 +237,13 @@ export class Rewriting extends Additions {
   }
 
   /** Widens as seldom as the range of `term` allows: bytes within a step, then 16 bits over a block of steps. */
-  accumulateNarrowly(parts: Handle, term: Expr, position: Named, step: Named, run: number): void {
+  accumulateNarrowly(parts: Handle, term: Expr, position: Named, step: Named, run: number, isInHalves = false): void {
     const [inBytes, inHalves] = (["u8", "u16"] as const).map((type) =>
       bitsOf(term.type) <= bitsOf(type) ? Math.floor(capacityOf(type, rangeOf(term)) / run) : 0,
     );
     if (run > 1 && inBytes >= 1) parts.direct("accumulateIn", { loop: position.name, type: "u8" });
-    if (inHalves >= 1) parts.direct("accumulateIn", { loop: step.name, type: "u16", outer: this.name("block") });
+    if (inHalves >= 1 && !isInHalves)
+      parts.direct("accumulateIn", { loop: step.name, type: "u16", outer: this.name("block") });
   }
 
   /** `factor` times `e`, in the working type. */
@@ -277,7 +278,7 @@ export class Rewriting extends Additions {
   joined(parts: Handle, digits: readonly Digit[]): Expr {
     const places = this.staysInTiles ? [] : this.placesInTiles();
     const join = ([digit, ...rest]: readonly Digit[], chosen: readonly [Variable, number][]): Expr => {
-      if (!digit) return parts.at(...places, ...chosen);
+      if (!digit) return b.cast(this.type, parts.at(...places, ...chosen));
       const partOf = (i: number): Expr => join(rest, [...chosen, [digit.variable, i]]);
       return sumOf(consecutive(digit.count).map((i) => b.mul(partOf(i), BigInt(digit.radix) ** BigInt(i))));
     };

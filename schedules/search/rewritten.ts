@@ -11,28 +11,20 @@ import type { Node, Structure } from "./structure.ts";
 const asWritten = "as written";
 const known = new WeakMap<Structure, ReadonlyMap<Node, readonly RewrittenForm[]>>();
 
-function formsOf(
-  structure: Structure,
-  { pipeline, target, matrixUnit }: Problem,
-): ReadonlyMap<Node, readonly RewrittenForm[]> {
+function formsOf(structure: Structure, { target, matrixUnit }: Problem): ReadonlyMap<Node, readonly RewrittenForm[]> {
   const { whole, workload, lifts } = structure;
-  const { traits, vectorRegisters, byteDotLimit } = target;
+  const { traits, vectorRegisters, byteDotLimit, signedByteDots } = target;
   const { constant, threads } = workload;
   const situation = {
-    ...{ constant, threads, vectorBytes: traits.vectorBytes, vectorRegisters, byteDotLimit },
+    ...{ constant, threads, vectorBytes: traits.vectorBytes, vectorRegisters, byteDotLimit, signedByteDots },
     sizeOf: (e: Expr): number => spanner(workload, [], new Map())(e).high,
   };
   const absorbed = new Set<string>();
   const rewritesOf = ({ name }: Node, box: Box): RewrittenForm[] => {
-    const func = pipeline.funcs.find((each) => each.name === name);
-    if (!func || absorbed.has(name)) return [];
-    const forms = rewrittenForms(pipeline, func, { ...situation, extents: box.map(lengthOf) });
+    if (absorbed.has(name)) return [];
+    const forms = rewrittenForms(lifts, name, { ...situation, extents: box.map(lengthOf) });
     for (const each of forms[0]?.absorbs ?? []) absorbed.add(each);
-    // A rewrite finds its sum where it was written.
-    return forms.map(({ absorbs = [], ...form }) => ({
-      ...form,
-      absorbs: [...absorbs, ...[name, ...absorbs].flatMap((each) => lifts.from(each))],
-    }));
+    return forms;
   };
   const formsFor = (node: Node): RewrittenForm[] => {
     const box = whole.get(node);

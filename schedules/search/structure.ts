@@ -8,10 +8,10 @@ import type { Directive, Selection } from "../../ir/schedule.ts";
 import { nodesOf } from "../../ir/traverse.ts";
 import { isFloat, type Type } from "../../ir/types.ts";
 import type { DraftStage } from "../draft.ts";
+import { Lifts } from "../lifts.ts";
 import { shapeOf, type Workload } from "../model/workload.ts";
 import { expressionsOfStage, stagesOf, withDefaultLoops } from "../stages.ts";
 import { pureDefinition, unusedName } from "../workspace.ts";
-import { Lifts } from "./lifts.ts";
 import { type Box, hullOf, nestedDomains, type Span, spanFrom, spanner } from "./spans.ts";
 
 /** One of a stage's loops before any directive. */

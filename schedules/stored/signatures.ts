@@ -53,6 +53,7 @@ export const signatures: { readonly [K in DirectiveKind]: Signature<keyof Direct
   lookUpByTokens: rewrite({ group: "count?", bits: "count?", tables: "count?", rows: "count?" }),
   multiplyByRows: rewrite({
     bytes: "flag?",
+    signed: "flag?",
     tokens: "count?",
     tight: "flag?",
     decode: "flag?",

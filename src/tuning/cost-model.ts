@@ -7,8 +7,8 @@ import { measuredProfile } from "./profile.ts";
 
 async function joined(target: TargetThat<"pricing">, options: MachineOptions): Promise<CostTarget> {
   const { machine = await measuredProfile(target, options), ...costs } = await target.pricing.costs(options);
-  const { vectorRegisters, byteDotLimit, floatLanes } = target.features(options);
-  return { ...costs, machine, vectorRegisters, byteDotLimit, floatLanes };
+  const { vectorRegisters, byteDotLimit, signedByteDots, floatLanes } = target.features(options);
+  return { ...costs, machine, vectorRegisters, byteDotLimit, signedByteDots, floatLanes };
 }
 
 /** The DSP's back end is loaded only if something `offloads`. */

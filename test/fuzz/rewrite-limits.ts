@@ -15,6 +15,7 @@ export interface Options {
   readonly bits?: number;
   readonly mirror?: boolean;
   readonly bytes?: boolean;
+  readonly signed?: boolean;
   readonly decode?: boolean;
   readonly trios?: boolean;
   readonly depth?: number;

@@ -142,6 +142,10 @@ function aRewrite(choices: Choices, weights: Side, activations: Side, fused: boo
     [4 * fewLevels, call("lookUpByRows", { group: groups(81), bits, mirror: [weights.span % 2 === 1], tokens })],
     [4 * fewLevels, call("lookUpByTokens", { group: groups(256), bits, tables: [1, 2, 3, 5], rows: [8, 5, 16, 64] })],
     [6, call("multiplyByRows", { bytes: [bitsOf(activations.type) <= 8], tokens, ...holding })],
+    [
+      bitsOf(activations.type) <= 8 ? 2 : 0.1,
+      call("multiplyByRows", { tokens, ...holding }, { bytes: true, signed: true }),
+    ],
     [weights.span <= 16 ? 3 : 0.2, call("multiplyByRows", holding, { trios: true })],
     [pair <= 1024 ? 3 : 0.1, call("lookUpProducts", { group: [1, 2, 3].filter((g) => pair ** g <= 4096), tokens })],
     [weights.span * activations.span <= 4096 ? 3 : 0.2, call("countBits", { words: [1, 2, 3, 7, 8, 31], tokens })],
@@ -160,9 +164,9 @@ function someAccumulators(choices: Choices, sum: ElementType, weights: Side, act
   const calls = choices.of([
     widened,
     `.vectorize("k", ${width})${widened}`,
-    `.vectorize("m", ${width}).reorder("m.lanes", "k")${widened}`,
+    `.vectorize("m", ${width}).reorder("m.lanes", "k", "n")${widened}`,
     `${widened}.vectorize("k", ${width}).parallel("block")`,
-    `.split("m", "m", "mi", ${width}).unroll("k", ${factor}).reorder("k.copies", "mi", "k")${widened}`,
+    `.split("m", "m", "mi", ${width}).unroll("k", ${factor}).reorder("k.copies", "mi", "k", "n")${widened}`,
     `.split("k", "k", "ki", ${factor}).accumulateIn("ki", ${type}).accumulateIn("k", i32, { outer: "block" })`,
     `.split("k", "k", "ki", ${factor}).accumulateIn("ki", ${type}).rfactor("k", "part")`,
   ]);
@@ -177,6 +181,8 @@ interface Shape {
   /** The Func whose loops the rewrite schedules. */
   readonly holder: string;
   readonly selector?: string;
+  /** Whether its weights have more levels than their code unless the rewrite is fused. */
+  readonly needsFusing?: true;
   /** How many more terms, rows and tokens it reads than the output's extents and `w.extent(0)` suggest. */
   readonly margin?: number;
 }
@@ -243,6 +249,30 @@ function aShape(choices: Choices, type: ElementType): Shape {
       },
     ],
     [
+      1.5,
+      {
+        holder: "y",
+        lines: (p) => [
+          'const k = RDom("k", w.extent(0).div(2));',
+          y(`sum(k, ${p("k.mul(2)")}.add(${p("k.mul(2).add(1)")}))`),
+          "const out = y;",
+        ],
+      },
+    ],
+    [
+      1,
+      {
+        holder: "y.sum",
+        needsFusing: true,
+        lines: (p) => [
+          'const [k, b] = [RDom("k", 32), RDom("b", w.extent(0).div(32))];',
+          "const at = b.mul(32).add(k);",
+          y(`sum(b, cast(f32, sum(k, cast(${type}, w(at.div(16), m)).mul(${p("at")}))))`),
+          "const out = y;",
+        ],
+      },
+    ],
+    [
       1,
       {
         holder: "y.sum",
@@ -302,8 +332,8 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const shape = aShape(choices.part(), type);
   const lines = shape.lines(product);
   const scheduling = choices.part();
-  const isPlain = !shape.selector && scheduling.chance(shape.holder === "y" ? 0.15 : 0.1);
-  const isFused = !isPlain && !shape.selector && scheduling.chance(shape.holder === "y" ? 0.3 : 0.7);
+  const isPlain = !shape.selector && !shape.needsFusing && scheduling.chance(shape.holder === "y" ? 0.15 : 0.1);
+  const isFused = !isPlain && (shape.needsFusing ?? scheduling.chance(shape.holder === "y" ? 0.3 : 0.7));
   // The loops of a nested sum are those of the Func that it is lifted to.
   const lifting = isPlain && shape.holder !== "y" ? '.lift("k")' : "";
   // The plain sum's terms include the zero points, which may be anything.
@@ -325,6 +355,8 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const moves = ofToken.includes("$") && lines.some((line) => line.includes("tap"));
   const largest = magnitudeOf(termOf(weights, ofRow)) * magnitudeOf(termOf(activations, ofToken));
   const mayWrap = type === "i64" && largest >= 2 ** 31;
+  // The term of two products is twice as great.
+  if (isPlain && lines.some((line) => line.includes("k.mul(2)"))) risks.add("accumulator-overflow");
   if (moves || mayWrap) take(risks, ["operand-too-wide", "table-too-large", "field-overflow", "no-mirror-image"]);
   if (mayWrap) risks.add("not-a-product");
 
@@ -343,7 +375,7 @@ export function rewrittenProgramFrom(choices: Choices): Program {
     "const trial = {",
     "  outputs: [out],",
     "  schedule: schedule((s) => {",
-    `    s.func("y")${shape.selector ?? lifting}${directives};`,
+    `    s.func("y")${isFused ? "" : (shape.selector ?? lifting)}${directives};`,
     ...(further ? [`    ${further}`] : []),
     "  }),",
     "  inputs: {",

@@ -2,6 +2,7 @@ import {
   autotune,
   cast,
   compile,
+  constantTable,
   explain,
   Func,
   f32,
@@ -14,10 +15,12 @@ import {
   schedule,
   sum,
   u4,
+  u8,
   Var,
 } from "bitloom";
 import { describe, expect, test } from "vitest";
 import { plainLayers } from "../../bench/plain-layers/cases.ts";
+import { pipelineOf } from "../../src/language/pipeline.ts";
 import { randomFloats } from "../../src/support/random.ts";
 import { failure } from "../runtime/support.ts";
 import { m, n, tensor } from "./support.ts";
@@ -139,6 +142,61 @@ describe("lift", () => {
     const { output, inputs, extents } = plainLayers["bias and ReLU"]({ inputs: 512, outputs: 64, tokens: 16 });
     const tuned = await autotune(output, { inputs, extents, threads: 1, measure: 0, seconds: Infinity });
     expect(printSchedule(tuned.schedule)).toContain('lift("k"');
+    expect(tuned.faults).toEqual([]);
+  });
+});
+
+describe("a layer may be written with", () => {
+  const [w, a, scale] = [Input("w", u8, 2), Input("a", i8, 2), Input("scale", f32, 2)];
+  const [k, b] = [RDom("k", 64), RDom("b", w.extent(0).div(64))];
+  const at = b.mul(64).add(k);
+  const [byte, value] = [(i) => cast(i32, w(i, m)), (i) => cast(i32, a(i, n))];
+  const level = (code) => constantTable(i32, [-90, -70, -50, -30, -20, -9, -3, 0, 1, 4, 8, 21, 33, 52, 71, 99])(code);
+  const [low, high] = [byte(at).and(15), byte(at).shr(4)];
+  const [first, second] = [value(b.mul(128).add(k)), value(b.mul(128).add(k).add(64))];
+  const scaled = (blockSum) => cast(f32, blockSum).mul(scale(b, m));
+  const overBlocks = (blockSum) => Func("y", [m, n], sum(b, scaled(blockSum)));
+  const weight = Func(
+    "weight",
+    [Var("i"), m],
+    byte(Var("i").div(16))
+      .shr(2)
+      .mul(byte(Var("i")).and(15)),
+  );
+  const all = RDom("k", w.extent(0));
+
+  // biome-ignore format: a table
+  const spellings = {
+    "both fields of a byte in one term": [overBlocks(sum(k, level(low).mul(first).add(level(high).mul(second)))), { decode: true }],
+    "a sum for each field": [overBlocks(sum(k, low.sub(8).mul(first)).add(sum(k, high.sub(8).mul(second)))), { trios: true }],
+    "neighbouring fields, and no blocks": [Func("y", [m, n], sum(all, byte(all).and(15).mul(value(all.mul(2))).add(byte(all).shr(4).mul(value(all.mul(2).add(1)))))), { trios: true }],
+    "sub-block multipliers inside the weight": [overBlocks(sum(k, weight(at, m).mul(value(at)))), { trios: true }],
+    "sub-block zero points": [overBlocks(sum(k, low.sub(byte(at.shr(5))).mul(value(at)))), { trios: true }],
+    "floats that cannot round": [overBlocks(sum(k, cast(f32, low).sub(8).mul(cast(f32, value(at))))), { trios: true }],
+    updates: [Func("y", [m, n], cast(f32, 0)).update({ over: [b] }, (old) => old.add(scaled(sum(k, low.mul(value(at)))))).update({}, (old) => max(old, 0)), { trios: true }],
+  };
+
+  test.each(Object.entries(spellings))("%s", async (_, [output, options]) => {
+    const given = {
+      w: tensor("u8", [192, 11]),
+      a: tensor("i8", [384, 4]),
+      scale: { data: randomFloats(33, 1), extents: [3, 11] },
+    };
+    const inputs = Object.fromEntries(pipelineOf(output).inputs.map(({ name }) => [name, given[name]]));
+    const layer = { output, inputs, extents: [11, 4], constant: ["w", "scale"] };
+    const fused = schedule((s) => s.func(output).multiplyByRows("k", w, { ...options, lanes: 8, fused: true }));
+    expect((await bound(layer, { schedule: fused }))(layer.extents)).toEqual(await interpreted(layer));
+    const tables = schedule((s) => s.func(output).lookUpByRows("k", w, { group: 3, fused: true }));
+    await expect(compile(output, { schedule: tables })).rejects.toThrow("The weights have 16 levels");
+  });
+
+  test("two products, of which the search rewrites both", async () => {
+    const up = Input("up", u8, 2);
+    const [gate, other] = [w, up].map((each) => sum(all, cast(i32, each(all, m)).and(15).mul(value(all))));
+    const inputs = { w: tensor("u8", [1024, 256]), up: tensor("u8", [1024, 256]), a: tensor("i8", [1024, 1]) };
+    const options = { inputs, extents: [256, 1], constant: ["w", "up"], threads: 1, measure: 0, seconds: Infinity };
+    const tuned = await autotune(Func("y", [m, n], max(gate, 0).mul(other)), options);
+    expect(printSchedule(tuned.schedule).match(/ByRows\(/g)).toHaveLength(2);
     expect(tuned.faults).toEqual([]);
   });
 });

@@ -21,6 +21,7 @@ import {
 } from "bitloom";
 import { describe, expect, test } from "vitest";
 import { constantValue } from "../../ir/build.ts";
+import { Lifts } from "../../schedules/lifts.ts";
 import { rewrittenForms } from "../../schedules/rewrites/forms.ts";
 import { pipelineOf } from "../../src/language/pipeline.ts";
 import { randomFloats } from "../../src/support/random.ts";
@@ -50,6 +51,7 @@ const methods = [
   ["3 bits across words", "u3", "i8", "multiplyByRows", { tight: true, lanes: 4 }],
   ["5 bits across words", "u5 - 16", "u8", "multiplyByRows", { tight: true, lanes: 4, tokens: 2, unpack: 6 }],
   ["6 bits across bytes", "u6", "u8", "multiplyByRows", { tight: true, bytes: true, lanes: 4 }],
+  ["signed bytes", "u8", "u8", "multiplyByRows", { bytes: true, signed: true, lanes: 4 }],
   ["a decoded codebook", "uneven", "i8", "multiplyByRows", { decode: true, lanes: 8 }],
   ["trios", "u4 - 8", "i8", "multiplyByRows", { trios: true, unpack: 9, lanes: 8 }],
   ["trios of unsigned bytes", "u2", "u8", "multiplyByRows", { trios: true, lanes: 4 }],
@@ -210,12 +212,12 @@ describe("the listed forms", () => {
     "an update": Func("y", [m, n], m).update({ over: [all] }, (old) => old.add(product(all))),
     "scaled blocks": Func("y", [m, n], inBlocks),
   };
-  const vectors = { vectorBytes: 16, vectorRegisters: 16, byteDotLimit: 0 };
+  const vectors = { vectorBytes: 16, vectorRegisters: 16, byteDotLimit: 0, signedByteDots: false };
   const sizeOf = (e) => Number(constantValue(e) ?? 96);
   const formsOf = (y, situation = {}) => {
     const pipeline = pipelineOf(y);
     const usual = { constant: new Set(["w", "scale"]), threads: 2, extents: [600, 16], ...vectors, sizeOf };
-    return rewrittenForms(pipeline, pipeline.outputs[0], { ...usual, ...situation });
+    return rewrittenForms(new Lifts(pipeline), y.name, { ...usual, ...situation });
   };
   const kindsOf = (...args) => [...new Set(formsOf(...args).map(({ directives }) => directives[0].kind))];
 

@@ -1,11 +1,11 @@
 /** The search sees each nested reduction as a Func of its own, and a schedule that uses one starts by lifting it. */
-import { withArgs } from "../../ir/build.ts";
-import type { Expr, FuncDef } from "../../ir/expr.ts";
-import type { Pipeline } from "../../ir/pipeline.ts";
-import type { Directive } from "../../ir/schedule.ts";
-import { liftableLoop, lifter } from "../directives/lift.ts";
-import { stagesOf } from "../stages.ts";
-import { unusedName } from "../workspace.ts";
+import { withArgs } from "../ir/build.ts";
+import type { Expr, FuncDef } from "../ir/expr.ts";
+import type { Pipeline } from "../ir/pipeline.ts";
+import type { Directive } from "../ir/schedule.ts";
+import { liftableLoop, lifter } from "./directives/lift.ts";
+import { stagesOf } from "./stages.ts";
+import { unusedName } from "./workspace.ts";
 
 /** What is lifted from one Func. */
 interface Lifted {
@@ -17,6 +17,7 @@ interface Lifted {
 const mostLifts = 16;
 
 export class Lifts {
+  readonly written: Pipeline;
   /** The pipeline after every lift. */
   readonly pipeline: Pipeline;
   readonly #lifted = new Map<string, Lifted>();
@@ -24,6 +25,7 @@ export class Lifts {
   #count = 0;
 
   constructor(written: Pipeline) {
+    this.written = written;
     this.#names = [...written.funcs, ...written.inputs, ...written.params].map(({ name }) => name);
     const funcs = written.funcs.flatMap((func) => {
       const lifted: Lifted = { directives: [], funcs: [] };
@@ -61,6 +63,11 @@ export class Lifts {
           ? replace(value)
           : withArgs(func.body, [replace(value), ...func.body.args.slice(1)]);
     return this.#lift({ ...func, body, updates }, position, lifted);
+  }
+
+  /** Whether a lift makes the Func. */
+  has(name: string): boolean {
+    return [...this.#lifted.keys()].some((owner) => this.from(owner).includes(name));
   }
 
   /** The Funcs that are lifted from `name`. */
