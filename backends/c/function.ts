@@ -65,6 +65,11 @@ export class FunctionBuilder extends StatementWalker<Shape> implements Surroundi
     return this.addresses.get(buffer) ?? this.graph.op(pointer, this.unit.addressOf(buffer));
   }
 
+  noteScalarLanes(message: string): void {
+    const { func = "", scope } = this.graph;
+    if (!scope.rare) this.unit.notes.set(JSON.stringify([func, message]), { kind: "scalar-lanes", func, message });
+  }
+
   protected store(stmt: Store): void {
     selectStore(new Selector(this, selectExpression), stmt);
   }

@@ -1,6 +1,7 @@
 /** Selects gathers: byte shuffles for a small table, and otherwise a load for each lane. */
 
 import * as b from "../../ir/build.ts";
+import { quoted } from "../../ir/errors.ts";
 import type { Gather } from "../../ir/expr.ts";
 import { chunksOf, consecutive, sequence } from "../../ir/lists.ts";
 import { bitsOf, integerType } from "../../ir/types.ts";
@@ -61,5 +62,6 @@ export function selectGather(s: Selector, e: Gather): readonly Value[] {
     2 * Math.ceil(entries / reachFor(s, entries)) * bytesOf(e.type) <= Math.min(lanes, 32)
   )
     return lookUp(s, e, entries);
-  return s.byLane(e);
+  const why = entries ? `its ${entries} entries are too many to shuffle` : "its index is not known to be small";
+  return s.byLane(e, `${quoted(e.buffer.name)} is read one lane at a time: ${why}`);
 }

@@ -4,7 +4,7 @@ import { variable } from "../../ir/build.ts";
 import { quoted, ScheduleError } from "../../ir/errors.ts";
 import type { Buffer, Variable } from "../../ir/expr.ts";
 import { limits } from "../../ir/limits.ts";
-import type { Program } from "../../ir/program.ts";
+import type { Note, Program } from "../../ir/program.ts";
 import type { Stmt } from "../../ir/stmt.ts";
 import type { Enclosing } from "../vector/code/statements.ts";
 import { mostThreads } from "./parallel.ts";
@@ -19,6 +19,8 @@ export abstract class Linkage {
   readonly threads = variable("threads", "index", "argument", { min: 1n, max: BigInt(mostThreads) });
   /** Of each function that has been written. */
   readonly graphs: Values[] = [];
+  /** By their Func and message, so that none is repeated. */
+  readonly notes = new Map<string, Note>();
   protected readonly tasks: string[] = [];
   protected deepestTask = 1;
   private readonly linesByFunc = new Map<string, number>();

@@ -6,6 +6,7 @@
  * last, its start and its end. Then comes an `i32` with the number of threads, and another for the library's own use.
  */
 
+import type { Note } from "../../ir/program.ts";
 import type { Offload } from "../wasm/abi.ts";
 
 export const entryName = "bitloom_run";
@@ -29,6 +30,7 @@ export interface NativeOptions {
 
 /** What a caller must know of the code. */
 export interface NativeLayout {
+  readonly notes: readonly Note[];
   /** Where the frame's pointers start. */
   readonly pointersOffset: number;
   readonly frameBytes: number;

@@ -96,7 +96,16 @@ export class NativeLinkage extends Linkage {
     ];
     const pointersOffset = this.offsetOfCounter(this.counters);
     const frameBytes = pointersOffset + (hooks.length + 2 * (buffers.length + 1) + 1) * pointerBytes;
-    return { source: `${sections.join("\n\n")}\n`, pointersOffset, frameBytes, usesThreads, funcNames, offloads };
+    const notes = [...this.notes.values()];
+    return {
+      source: `${sections.join("\n\n")}\n`,
+      pointersOffset,
+      frameBytes,
+      usesThreads,
+      funcNames,
+      offloads,
+      notes,
+    };
   }
 
   private offsetOfCounter(depth: number): number {

@@ -14,6 +14,7 @@ import type { Shape, Value, Values } from "./values.ts";
 export interface Surroundings {
   readonly graph: Values;
   readonly registers: RegisterBuffers<Shape>;
+  noteScalarLanes(reason: string): void;
   variable(variable: Variable): Value;
   /** A `char *`. */
   addressOf(buffer: Buffer): Value;
@@ -43,7 +44,8 @@ export class Selector {
   }
 
   /** Computes an element-wise operator as scalars. */
-  byLane(e: Expr): readonly Value[] {
+  byLane(e: Expr, reason: string): readonly Value[] {
+    this.around.noteScalarLanes(reason);
     return this.parts(this.lanes.byLane(e));
   }
 

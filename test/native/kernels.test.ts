@@ -123,3 +123,10 @@ test("explain shows the C", async () => {
   expect(loops).toContain("parallel");
   expect(code).toMatch(/for \(.*\/\* rows\.y \*\/.*int32_t bitloom_run/s);
 });
+
+test("a read that goes lane by lane leaves a note", async () => {
+  const [x, table] = [Var("x"), Input("table", i32, 1)];
+  const found = Func("found", [x], table(table(x).and(1023)));
+  const { notes } = await nativeKernel(found, { schedule: schedule((s) => s.func(found).vectorize(x, 8)) });
+  expect(notes).toEqual([{ kind: "scalar-lanes", func: "found", message: expect.stringContaining('"table" is read') }]);
+});

@@ -24,6 +24,8 @@ const withWideLookup: Costs = [
 const ofVectors: Costs = [
   [/^BL_(PARTIAL|FINISH)_DOT/, { multiply: 1, vector: 1 }],
   [/^BL_DOT_(UN)?SIGNED/, { multiply: 2, vector: 7, latency: 2 }],
+  [/^BL_DOT_BY_SIGNS/, { multiply: 2, vector: 3 }],
+  [/^BL_REPEAT/, { shuffle: 0.5 }],
   [/^BL_DOT/, { multiply: 1, latency: 2.5 }],
   [/^BL_PARTIAL_COUNT/, { shuffle: 2, vector: 5 }],
   [/^BL_FINISH_COUNT/, { multiply: 2, vector: 1 }],

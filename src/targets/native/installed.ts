@@ -48,7 +48,7 @@ export async function installed(
     run: (_, plan, options) => forNative(toolchain, plan, options),
     async explain(plan, options, observe) {
       const built = await buildForHost(sourceHost(processor, options), plan, options, observe);
-      return listingForHost(built, () => built.code.source);
+      return listingForHost(built, () => built.code.source, built.code.notes);
     },
     pricing: {
       // The compiler's flags may leave out instructions that the processor has.

@@ -69,7 +69,7 @@ export async function forNative(toolchain: Toolchain, plan: Plan, options: Compi
     support,
     threads,
     offloads,
-    notes: [...program.notes, ...cacheNotes(store), ...threadNotes(wanted, threads)],
+    notes: [...program.notes, ...layout.notes, ...cacheNotes(store), ...threadNotes(wanted, threads)],
     sampler: options.profile ? await sampler() : undefined,
     library: await loadLibrary(support.koffi, binary).catch((cause) => {
       throw new NoNative(`a kernel could not be loaded (${reasonOf(cause)})`, "making room in TMPDIR", { cause });
