@@ -1,7 +1,7 @@
 /** Processors with byte products pack some types in ways of their own. None may change a result. */
-import { compile, dequantize, describeTarget, Func, linearPipeline, Var } from "bitloom";
+import { cast, compile, dequantize, describeTarget, Func, f32, i32, linearPipeline, Var } from "bitloom";
 import { describe, expect, test } from "vitest";
-import { randomFloats } from "../../src/support/random.ts";
+import { randomBytes, randomFloats } from "../../src/support/random.ts";
 import { formatOf } from "../../src/weights/matrix.ts";
 import { methodsFor } from "../../src/weights/methods.ts";
 import { bytesIn } from "../../src/weights/products/method.ts";
@@ -39,4 +39,35 @@ describe.for(["Q8_0", "Q5_0", "Q5_1", "Q5_K", "Q6_K", "IQ4_NL", "MXFP4"])("%s", 
     );
     expect(await interpreted(decoded, { weights }, [inputs, outputs])).toEqual(await dequantize(matrix));
   });
+});
+
+const upTo = (count, at) => Array.from({ length: count }, (_, i) => at(i));
+
+test.for([
+  ["four far apart", [-128, -3, 40, 127], 32],
+  ["five evenly spaced", upTo(5, (i) => 20 * i - 40), 48],
+  ["twenty", upTo(20, (i) => i - 3), 96],
+  ["twenty, in blocks too short for a word of single bits", upTo(20, (i) => i - 3), 48],
+  ["forty uneven", upTo(40, (i) => ((i * 7) % 61) - 30), 16],
+  ["a hundred over the whole range", upTo(100, (i) => ((i * 37) % 256) - 128), 32],
+])("a format of one's own with %s levels gives wasm's bits", async ([, levels, blockElements]) => {
+  // Some codes are past the last level.
+  const format = {
+    name: "own",
+    blockElements,
+    blockBytes: blockElements,
+    levels,
+    code: (block, i) => cast(i32, block.byte(i)).mod(levels.length + 2),
+    scale: () => cast(f32, 0.5),
+  };
+  const tensors = {
+    weights: { data: randomBytes(4 * blockElements, 1), extents: [2 * blockElements, 2] },
+    x: { data: randomFloats(2 * blockElements, 2), extents: [2 * blockElements, 1] },
+  };
+  const [wasm, ...others] = await Promise.all(
+    [{}, { target: "c", processor: "avx2" }, { target: "c", processor: "avx512" }].map((options) =>
+      interpreted(linearPipeline(format, options).output, tensors, [2, 1]),
+    ),
+  );
+  expect(others).toEqual([wasm, wasm]);
 });
