@@ -3,9 +3,10 @@
 import type { Buffer } from "../../ir/expr.ts";
 import type { InstructionCounts, Shortcuts, Work } from "../../ir/instruction-counts.ts";
 import type { Program } from "../../ir/program.ts";
-import { buffersAllocated, buffersUsed, type If, type Loop, type Produce, statementsOf } from "../../ir/stmt.ts";
+import { buffersAllocated, buffersUsed, type If, type Loop, type Produce } from "../../ir/stmt.ts";
 import { bitsOf, bytesFor } from "../../ir/types.ts";
 import { type UnitWork, unitWorkOf } from "../accelerator/cost.ts";
+import { announcedLines } from "./announced.ts";
 import { type Body, countRuns, loopOf, type Outline } from "./bodies.ts";
 import type { CacheLevel } from "./machine.ts";
 import { Point } from "./point.ts";
@@ -101,25 +102,34 @@ export function analyse(
   const bodies = outline.bodies.filter(({ runs }) => runs > 0);
   const sizes = bufferSizes(program, outline, workload, start);
   const streams = new Map(bodies.map((body) => [body, streamsOf(body, (buffer) => sizes.get(buffer))]));
-  const prefetched = new Set(
-    statementsOf(program.body).flatMap((each) => (each.kind === "prefetch" ? each.buffer : [])),
-  );
   const known = new Map<string, Footprints>();
-  const trafficOf = (body: Body, cache: CacheLevel): Traffic => {
+  const trafficAt = (cache: CacheLevel): Traffic[] => {
     const geometry = `${cache.lineBytes} ${cache.setPeriod}`;
     const footprints = known.get(geometry) ?? footprintsOf(streams, cache, (buffer) => sizes.get(buffer) ?? 0);
     known.set(geometry, footprints);
-    const traffic = { streamed: 0, scattered: 0, crowded: 0, written: 0 };
-    for (const stream of streams.get(body) ?? []) {
-      const { lines, scattered: outOfOrder, crowded } = missesOf(stream, cache, footprints);
-      const scattered = cache.passive ? Number(!stream.writes && !prefetched.has(stream.buffer)) : outOfOrder;
-      traffic.streamed += lines * (1 - scattered);
-      traffic.scattered += lines * scattered;
-      if (crowded && !cache.passive) traffic.crowded += lines * scattered * (stream.writes ? 2 : 1);
-      if (stream.writes) traffic.written += lines;
-    }
-    return traffic;
+    const misses = bodies.map((body) =>
+      (streams.get(body) ?? []).map((stream) => ({ stream, ...missesOf(stream, cache, footprints) })),
+    );
+    const announced = cache.passive ? announcedLines(bodies, cache) : undefined;
+    const unannouncedShare = (buffer: Buffer): number => {
+      if (!announced?.has(buffer)) return 1;
+      const reads = misses.flat().filter(({ stream }) => stream.buffer === buffer && !stream.writes);
+      const missed = reads.reduce((total, { lines }) => total + lines, 0);
+      return Math.max(1 - (announced.get(buffer) as number) / Math.max(missed, 1), 0);
+    };
+    return misses.map((own) => {
+      const traffic = { streamed: 0, scattered: 0, crowded: 0, written: 0 };
+      for (const { stream, lines, scattered: outOfOrder, crowded } of own) {
+        const scattered = !cache.passive ? outOfOrder : stream.writes ? 0 : unannouncedShare(stream.buffer);
+        traffic.streamed += lines * (1 - scattered);
+        traffic.scattered += lines * scattered;
+        if (crowded && !cache.passive) traffic.crowded += lines * scattered * (stream.writes ? 2 : 1);
+        if (stream.writes) traffic.written += lines;
+      }
+      return traffic;
+    });
   };
+  const traffic = caches.map(trafficAt);
   const workOf = ({ owner, side }: Body): Work => (owner ? counts.bodies.get(owner)?.[side] : counts.root) ?? noWork;
   const usesUnits = program.onChip !== undefined || bodies.some(({ commands }) => commands.length > 0);
   const code = new Map<Body, number>();
@@ -137,7 +147,7 @@ export function analyse(
     const [bounds, point] = [loop && counts.shortened?.get(loop), body.parent?.typical?.point];
     return bounds && point ? body.entries * Math.max(point.iterationsOf(bounds), 1) : body.runs;
   };
-  return bodies.map((body) => ({
+  return bodies.map((body, i) => ({
     func: body.func,
     offloaded: body.offloaded,
     offloads: body.calls.length * body.runs,
@@ -147,7 +157,7 @@ export function analyse(
     codeAround: code.get(body.parent ?? body) as number,
     runs: passesOf(body),
     entries: body.entries,
-    traffic: caches.map((cache) => trafficOf(body, cache)),
+    traffic: traffic.map((level) => level[i]),
     tasks: tasksAround(body),
     forks: loopOf(body)?.style === "parallel" ? body.entries : 0,
   }));

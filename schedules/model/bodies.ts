@@ -7,6 +7,7 @@ import {
   expressionsOf,
   type If,
   type Loop,
+  type Prefetch,
   type Produce,
   type Stmt,
   type Store,
@@ -24,6 +25,7 @@ export interface Body {
   readonly offloaded: boolean;
   readonly children: Body[];
   readonly stores: Store[];
+  readonly prefetches: Prefetch[];
   /** Each with its own producer, which may share this body with its consumer. */
   readonly commands: (Command & Pick<Body, "func" | "ahead">)[];
   /** Whether it is inside an `async` producer that works beside its consumer. */
@@ -62,7 +64,7 @@ function outlineOf(root: Stmt): Outline {
   const allocations = new Map<Buffer, Allocate>();
   const open = ({ func, offloaded, ahead }: Place, parent?: Body, owner?: Loop | If, side = 0): Body => {
     const body = { owner, side, parent, func, offloaded, children: [], stores: [], steering: new Set<Variable>() };
-    bodies.push({ ...body, ahead, commands: [], calls: [], runs: 0, entries: 0 });
+    bodies.push({ ...body, ahead, prefetches: [], commands: [], calls: [], runs: 0, entries: 0 });
     parent?.children.push(bodies[bodies.length - 1]);
     return bodies[bodies.length - 1];
   };
@@ -71,6 +73,7 @@ function outlineOf(root: Stmt): Outline {
   };
   const visit = (stmt: Stmt, body: Body, place: Place): void => {
     if (stmt.kind === "store") body.stores.push(stmt);
+    if (stmt.kind === "prefetch") body.prefetches.push(stmt);
     if (stmt.kind === "command") body.commands.push({ ...stmt, func: place.func, ahead: place.ahead });
     if (stmt.kind === "produce" && stmt.device && !place.offloaded) body.calls.push(stmt);
     if (stmt.kind === "allocate") allocations.set(stmt.buffer, stmt);

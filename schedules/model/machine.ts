@@ -15,6 +15,8 @@ export interface CacheLevel {
   readonly scatteredLine: number;
   /** It starts each run empty and fetches ahead only when told to, so every line that is read unannounced waits. */
   readonly passive?: true;
+  /** The most bytes in a row of one prefetch, and between its rows. */
+  readonly widestFetch?: number;
 }
 
 export interface MachineProfile {

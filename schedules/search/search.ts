@@ -79,6 +79,10 @@ async function modelsChoice(explorer: Explorer, effort: number, isLate: () => bo
   return best;
 }
 
+/** What the model cannot tell apart most likely differs in nothing that matters. */
+const isAlike = (a: Candidate, b: Candidate): boolean =>
+  a.family === b.family && Math.abs(a.seconds / b.seconds - 1) < 2e-3;
+
 /** The model's second-best answers to a candidate's weightiest decisions, the cheapest first. */
 async function neighboursOf(explorer: Explorer, of: Candidate, mayGoOn: () => boolean): Promise<Candidate[]> {
   const found: Candidate[] = [];
@@ -91,10 +95,8 @@ async function neighboursOf(explorer: Explorer, of: Candidate, mayGoOn: () => bo
     found.push(...varied.sort(fastestFirst).slice(0, 1));
   }
   const near = found.filter(({ seconds }) => seconds < plausible * of.seconds);
-  // One that the model cannot tell from the candidate most likely changes nothing that matters.
-  const isSame = ({ seconds }: Candidate): boolean => Math.abs(seconds / of.seconds - 1) < 1e-3;
   const clearlyBetter = near.filter(({ seconds }) => seconds < 0.97 * of.seconds).sort(fastestFirst);
-  return [...new Set([...clearlyBetter, ...near.filter((each) => !isSame(each)), ...near])];
+  return [...new Set([...clearlyBetter, ...near.filter((each) => !isAlike(each, of))])];
 }
 
 /** A schedule of the caller's that the model gives no chance is run only if that takes less than this share. */
@@ -164,9 +166,14 @@ async function measureSome(
     }
     from = fastest() === current ? undefined : fastest();
   }
-  for (const candidate of promising(explorer).slice(0, 4 * bench.remaining + 32)) {
-    if (candidate.seconds < hopeless * choice.candidate.seconds) await measure(candidate);
-  }
+  const rest = promising(explorer)
+    .slice(0, 4 * bench.remaining + 32)
+    .filter(({ seconds }) => seconds < hopeless * choice.candidate.seconds);
+  const isRepeat = (candidate: Candidate): boolean =>
+    explorer.candidates.some((each) => isAlike(each, candidate) && measured(each) < Infinity);
+  for (const candidate of rest)
+    if (candidate.seconds < 2 * choice.candidate.seconds && !isRepeat(candidate)) await measure(candidate);
+  for (const candidate of rest) await measure(candidate);
 }
 
 /** Gives the model's choice, having measured it and others on `bench` if that allows. `given` is the caller's own. */

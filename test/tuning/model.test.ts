@@ -121,6 +121,26 @@ describe("predict", () => {
     expect(terms.memory).toBeGreaterThan(0);
   });
 
+  test.each([
+    ["all", [4096, 4, 16]],
+    ["a small part", [128, 2, 16, 64]],
+  ])(
+    "on Hexagon, a prefetch that covers %s of what is read saves what it does in the simulator",
+    async (_, extents) => {
+      const at = extents.map((_, d) => Var(`v${d}`));
+      const source = Input("source", u8, at.length);
+      const next = Func("next", at, source(...at).add(1));
+      const plan = schedule((s) => s.func(next).vectorize(at[0], 128).prefetch(source, at.at(-1)));
+      const options = { target: "hexagon", threads: 1, schedule: plan };
+      const inputs = { source: { data: new Uint8Array(extents.reduce((p, q) => p * q)), extents } };
+      const kernel = await compile(next, options);
+      kernel.run(inputs, extents);
+      const { seconds } = await predict(next, { ...options, inputs, extents });
+      expect(Math.abs(seconds / kernel.profile.hexagon.seconds - 1)).toBeLessThan(0.35);
+      kernel.dispose();
+    },
+  );
+
   test("prices an offloaded Func on the DSP, with a round trip for each time that it starts", async () => {
     const copy = Func("copy", [x, y], product(x, y));
     const offloaded = schedule((s) => s.func(product).computeAt(copy, y).hexagon());

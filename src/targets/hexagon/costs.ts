@@ -2,6 +2,7 @@
 
 import { countHexagonInstructions } from "../../../backends/hexagon/instruction-counts.ts";
 import { cyclesPerSecond } from "../../../backends/hexagon/machine.ts";
+import { largestFetch } from "../../../backends/hexagon/select/access/prefetch.ts";
 import { traitsOf } from "../../../backends/hexagon/traits.ts";
 import { type Dsp, modelName } from "../../../backends/hexagon/versions.ts";
 import type { Costs } from "../target.ts";
@@ -29,6 +30,7 @@ export function hexagonCosts(dsp: Dsp): Costs {
           streamedLine: lineBytes / machine.memoryBytesPerSecond,
           scatteredLine: machine.memoryLatencySeconds / machine.vectorMissesInFlight,
           passive: true,
+          widestFetch: largestFetch,
         },
       ],
       fork: machine.jobClocks / machine.clockHertz,

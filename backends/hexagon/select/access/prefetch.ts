@@ -7,7 +7,7 @@ import { bytesOf } from "../../../vector/lanes.ts";
 import type { Selector } from "../selector.ts";
 
 /** The most that a field of an `l2fetch` descriptor holds. */
-const largestFetch = 0xffff;
+export const largestFetch = 0xffff;
 
 /** A box too large for the descriptor is cut short. An empty one may have no valid address, so it is skipped. */
 export function selectPrefetch(s: Selector, { buffer, index, width, rows, stride }: Prefetch): void {
