@@ -74,6 +74,7 @@ class Product {
       kind: "matrixUnit",
       directives: [...directives, { kind: "matrixUnit", target: this.#node.name }],
       funcs: ["result", "left", "right"].map((part) => this.#nameFor(part)),
+      absorbs: this.#structure.lifts.from(this.#node.name),
     };
   }
 
@@ -107,7 +108,7 @@ class Product {
 export function matrixForms(structure: Structure, node: Node, { memories }: TargetTraits): RewrittenForm[] {
   const capacity = memories?.[0].bytes;
   if (!capacity) return [];
-  const func = structure.pipeline.funcs.find(({ name }) => name === node.name);
+  const func = structure.lifts.written.funcs.find(({ name }) => name === node.name);
   const operands = func && matrixOperands(func.variables, [{ value: func.body }, ...func.updates]);
   if (!operands || "why" in operands) return [];
   const product = new Product(structure, node, operands);

@@ -30,7 +30,7 @@ function formsOf(structure: Structure, { target, matrixUnit }: Problem): Readonl
     const box = whole.get(node);
     const reduces = node.stages.some(({ domains }) => domains.length > 0);
     if (!box || node.constant || (!reduces && lifts.from(node.name).length === 0)) return [];
-    return [...(matrixUnit && reduces ? matrixForms(structure, node, traits) : []), ...rewritesOf(node, box)];
+    return [...(matrixUnit ? matrixForms(structure, node, traits) : []), ...rewritesOf(node, box)];
   };
   const forms = known.get(structure) ?? new Map(structure.nodes.map((node) => [node, formsFor(node)]));
   known.set(structure, forms);
