@@ -83,6 +83,7 @@ export interface DirectiveArguments {
     decode?: boolean;
     unpack?: number;
     trios?: boolean;
+    prefetch?: boolean;
   };
   lookUpProducts: Rewriting & { group?: number; tokens?: number };
   countBits: Rewriting & { words?: number; tokens?: number };

@@ -12,6 +12,8 @@ const mostLanes = 1024;
 /** The width at which partial results are joined into the result. */
 export const copiedLanes = 16;
 const mostCopiedLanes = 128;
+/** Fewer steps do not repay the instructions that ask for their weights. */
+const stepsInFetch = 8;
 const mostTokens = 16;
 /** More unrolled terms than this gain little, and pad a short sum further. */
 export const longestRun = 8;
@@ -65,6 +67,7 @@ export interface Steps {
   /** What is made of the activations. It is computed once for all rows. */
   readonly prepared: readonly Handle[];
   readonly sharing?: Sharing;
+  readonly prefetch?: boolean;
 }
 
 /** Several tiles of tokens share each unpacking of the weights. */
@@ -112,6 +115,8 @@ export function sumAcrossRows(r: Rewriting, tiles: RowTiles, steps: Steps): Expr
   for (const loop of [...which, rows.inner]) parts.vectorize(loop);
   r.accumulateNarrowly(parts, term, position, step, steps.run);
 
+  if (steps.prefetch && !chunks && !r.staysInTiles) parts.split(step, r.name("fetched"), stepsInFetch);
+
   let core: Summing = { func: parts, inner: [] };
   if (chunks) {
     const each = r.domain("chunk", r.pieces(steps.size * chunks.steps));
@@ -121,6 +126,15 @@ export function sumAcrossRows(r: Rewriting, tiles: RowTiles, steps: Steps): Expr
   const tokenLoop = scheduleResult(r, tiles, sharing);
   for (const func of steps.prepared) func.computeAt(r.result, tokenLoop);
   const unpacked = sharing && { funcs: [...sharing.unpacked], team: r.axis("activations") };
-  r.nesting = { core, lanes: rows.inner, copies: members, serial: [], tile: rows.variable, tokenLoop, unpacked };
+  r.nesting = {
+    core,
+    lanes: rows.inner,
+    copies: members,
+    serial: [],
+    tile: rows.variable,
+    tokenLoop,
+    unpacked,
+    fetching: steps.prefetch ? step : undefined,
+  };
   return r.joined(core.func, chunks ? [] : [...together, ...apart]);
 }

@@ -284,6 +284,6 @@ export const multiplyByRows: Form<"multiplyByRows"> = (r, options) => {
   const runs = isShort ? all : Math.min(Math.ceil(4 / run.codes), all);
   const packing = { factors, tiles, run, depth, runs, size: runs * run.codes * depth };
   const { excess, ...way } = (trios ? byTrios : factors.isShifted ? byShiftedWords : byCodes)(r, packing, options);
-  const total = sumAcrossRows(r, tiles, { ...way, size: packing.size, depth });
+  const total = sumAcrossRows(r, tiles, { ...way, size: packing.size, depth, prefetch: options.prefetch });
   return b.add(b.mul(total, factors.step), leftOut(r, packing, excess));
 };

@@ -23,6 +23,8 @@ export interface Nesting {
   readonly tile: Variable;
   /** The result's loop in which the activations are prepared. Absent: the root. */
   readonly tokenLoop: Variable | undefined;
+  /** Present if packed weights are fetched ahead: the loop of the partial results that does so if no sum is around them. */
+  readonly fetching?: Named;
   /** Present if weights are unpacked for each term of the outermost sum, and a loop over tokens inside it shares them. */
   readonly unpacked?: { readonly funcs: Handle[]; readonly team: Variable };
 }

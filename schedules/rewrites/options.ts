@@ -22,6 +22,8 @@ export interface Vectors {
   /** The greatest unsigned byte that one instruction can multiply by signed bytes and sum; 0 if there is none. */
   readonly byteDotLimit: number;
   readonly signedByteDots: boolean;
+  /** Whether its cache fetches ahead only when told to. */
+  readonly needsPrefetch: boolean;
 }
 
 export interface Sizes extends Vectors {
@@ -137,7 +139,8 @@ function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
   const ways = holdings(sum).map((holding) => inBytes(holding) ?? inWords(holding));
   // Each way's best tile comes before any way's second best.
   const ranked = ways.flatMap((way) => way.map((options, rank) => ({ options, rank }))).sort((x, y) => x.rank - y.rank);
-  return ranked.map(({ options }) => ({ kind: "multiplyByRows", ...options }));
+  const plain = ranked.map(({ options }): Rewrite => ({ kind: "multiplyByRows", ...options }));
+  return sizes.needsPrefetch ? [...plain.map((each) => ({ ...each, prefetch: true })), ...plain.slice(0, 1)] : plain;
 }
 
 /** Those likeliest to win come first. */

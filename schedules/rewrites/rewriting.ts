@@ -12,6 +12,7 @@ import { consecutive } from "../../ir/lists.ts";
 import { substitute, substituter } from "../../ir/traverse.ts";
 import { bitsOf, type IntegerType, isFloat } from "../../ir/types.ts";
 import type { DraftFunc } from "../draft.ts";
+import { dependsOn } from "../graph.ts";
 import { refusal, removal, type Site } from "../refusal.ts";
 import type { Workspace } from "../workspace.ts";
 import { Additions, type Handle, type Named } from "./additions.ts";
@@ -55,6 +56,8 @@ export class Rewriting extends Additions {
   readonly staysInTiles: boolean;
   readonly #func: DraftFunc;
   readonly #ends = new Map<Variable, Ends>();
+  /** The precomputed Funcs that have a part for each row. */
+  readonly #streamed: string[] = [];
   readonly #prepared: Handle[] = [];
   readonly #totals = new Map<Expr, Handle>();
   readonly #tiles: (Tile & { readonly first: Expr })[] = [];
@@ -171,6 +174,12 @@ export class Rewriting extends Additions {
     const nesting = this.nesting as Nesting;
     scheduleNest(nesting, outermost, this.result);
     for (const func of this.#prepared) func.computeAt(this.result, nesting.tokenLoop);
+    if (!nesting.fetching) return;
+    const { func, over } = outermost;
+    const { stages } = this.workspace.named(func.name, this.site);
+    const loop = (over?.at(-1) ?? nesting.fetching).name;
+    for (const source of this.#streamed.filter((name) => dependsOn(this.workspace, stages, name)))
+      func.direct("prefetch", { source, loop, distance: 1 });
   }
 
   /** Adds a Func that is made of the weights once. If it can, it covers every row, so that `bind` computes it. */
@@ -181,6 +190,7 @@ export class Rewriting extends Additions {
   #once(suffix: string, leading: readonly Variable[], body: Expr, rows: Rows | undefined): Handle {
     const func = this.stored(suffix, leading, body).direct("precompute", {});
     const d = func.variables.indexOf(this.sum.weights.own[0]);
+    if (d >= 0) this.#streamed.push(func.name);
     if (!rows || d < 0) return func;
     const { size = 1 } = this.#tiles.find(({ inner }) => leading.includes(inner)) ?? {};
     const bound = { min: b.constant("i32", 0), extent: piecesOf(rows.count, size), isImplied: true } as const;

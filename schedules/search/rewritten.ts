@@ -17,6 +17,7 @@ function formsOf(structure: Structure, { target, matrixUnit }: Problem): Readonl
   const { constant, threads } = workload;
   const situation = {
     ...{ constant, threads, vectorBytes: traits.vectorBytes, vectorRegisters, byteDotLimit, signedByteDots },
+    needsPrefetch: traits.prefetches && target.machine.caches.some(({ passive }) => passive),
     sizeOf: (e: Expr): number => spanner(workload, [], new Map())(e).high,
   };
   const absorbed = new Set<string>();

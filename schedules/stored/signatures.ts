@@ -59,6 +59,7 @@ export const signatures: { readonly [K in DirectiveKind]: Signature<keyof Direct
     decode: "flag?",
     unpack: "count?",
     trios: "flag?",
+    prefetch: "flag?",
   }),
   lookUpProducts: rewrite({ group: "count?", tokens: "count?" }),
   countBits: rewrite({ words: "count?", tokens: "count?" }),

@@ -135,7 +135,12 @@ function aRewrite(choices: Choices, weights: Side, activations: Side, fused: boo
       const options: Options = Object.fromEntries(given);
       return { calls: `.${method}("k", "w"${text})`, risks: risksOfRewrite(method, options, weights, activations) };
     };
-  const holding = { tight: [true], decode: weights.levels <= 256 ? [true] : [], unpack: [4, 7, 1, 72] };
+  const holding = {
+    tight: [true],
+    prefetch: [true],
+    decode: weights.levels <= 256 ? [true] : [],
+    unpack: [4, 7, 1, 72],
+  };
   const pair = weights.levels * activations.levels;
   const fewLevels = weights.levels <= 256 ? 1 : 0.05;
   return choices.run([

@@ -10,6 +10,7 @@ import {
   i8,
   i32,
   max,
+  predict,
   printSchedule,
   RDom,
   schedule,
@@ -47,7 +48,7 @@ const schedules = [
   ["IQ4_NL", "multiplyByRows", "k", "w", { decode: true, lanes: 8 }],
   ["Q4_0", "lookUpByRows", "k", "w", { bits: 1 }],
   ["Q4_K", "multiplyByRows", "k", "w", { trios: true, unpack: 72, lanes: 4 }],
-  ["Q4_K", "multiplyByRows", "k", "w", { bytes: true, lanes: 32 }, "hexagon"],
+  ["Q4_K", "multiplyByRows", "k", "w", { bytes: true, lanes: 32, prefetch: true }, "hexagon"],
 ];
 
 test.each(schedules)("%s, fused with %s, gives the interpreter's bits", async (name, method, k, w, options, target) => {
@@ -58,6 +59,18 @@ test.each(schedules)("%s, fused with %s, gives the interpreter's bits", async (n
   });
   const run = await bound(layer, { schedule: rewritten, target: typeof target === "string" ? target : "wasm" });
   expect(run(layer.extents)).toEqual(await interpreted(layer));
+});
+
+test.each(["four bits", "ternary"])("prefetch spares Hexagon some waiting for the weights of %s", async (name) => {
+  const { output, inputs, extents, constant } = plainLayers[name]({ inputs: 1024, outputs: 256, tokens: 1 });
+  const waiting = async (prefetch) => {
+    const rewritten = schedule((s) =>
+      s.func(output).multiplyByRows("k", "w", { bytes: true, lanes: 64, fused: true, prefetch }),
+    );
+    return (await predict(output, { schedule: rewritten, inputs, extents, constant, target: "hexagon", threads: 1 }))
+      .terms.memory;
+  };
+  expect(await waiting(true)).toBeLessThan(await waiting(false));
 });
 
 describe("a layer whose block sums are a Func", () => {

@@ -212,7 +212,13 @@ describe("the listed forms", () => {
     "an update": Func("y", [m, n], m).update({ over: [all] }, (old) => old.add(product(all))),
     "scaled blocks": Func("y", [m, n], inBlocks),
   };
-  const vectors = { vectorBytes: 16, vectorRegisters: 16, byteDotLimit: 0, signedByteDots: false };
+  const vectors = {
+    vectorBytes: 16,
+    vectorRegisters: 16,
+    byteDotLimit: 0,
+    signedByteDots: false,
+    needsPrefetch: false,
+  };
   const sizeOf = (e) => Number(constantValue(e) ?? 96);
   const formsOf = (y, situation = {}) => {
     const pipeline = pipelineOf(y);
