@@ -2,6 +2,7 @@
 
 import type { CompileOptions } from "../runtime/options.ts";
 import { checkOptionNames } from "../support/describe.ts";
+import { warnOfIgnored } from "../support/warnings.ts";
 import type { TargetDescription } from "./description.ts";
 import { targetFor, targetNamed, threadsFor } from "./lookup.ts";
 import { checkCompileOptions, checkTargetOptions, targetOptionNames } from "./options.ts";
@@ -21,6 +22,7 @@ const resolved = new WeakSet<object>();
  * A result of `resolveTarget` describes itself.
  */
 export function describeTarget(target?: TargetName | ResolvedTarget, options: MachineOptions = {}): TargetDescription {
+  warnOfIgnored("describeTarget", arguments, 2);
   checkOptionNames("describeTarget", options, targetOptionNames("machine"));
   if (resolved.has(target as object)) return target as ResolvedTarget;
   checkTargetOptions({ ...options, target: target as TargetName });
@@ -37,6 +39,7 @@ export interface ResolvedTarget extends TargetDescription {
 export async function resolveTarget(
   options: MachineOptions & Pick<CompileOptions, "target" | "threads"> = {},
 ): Promise<ResolvedTarget> {
+  warnOfIgnored("resolveTarget", arguments, 1);
   checkCompileOptions("resolveTarget", options, ["target", "threads", ...targetOptionNames("machine")]);
   const target = await targetFor(options, "run");
   const threads = Math.min(await threadsFor(options), target.mostThreads?.(options) ?? Infinity);

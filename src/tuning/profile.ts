@@ -7,6 +7,7 @@ import { builtIn, inNode } from "../runtime/node.ts";
 import { decodeText } from "../runtime/text.ts";
 import { host } from "../runtime/threads/host.ts";
 import { isRecord } from "../support/describe.ts";
+import { warnOfIgnored, warnOnce } from "../support/warnings.ts";
 import { targetFor } from "../targets/lookup.ts";
 import { machineOptionsOf } from "../targets/options.ts";
 import type { MachineOptions, TargetName } from "../targets/registry.ts";
@@ -106,6 +107,9 @@ export async function measuredProfile(
 export async function machineProfile(
   options: { readonly refresh?: boolean; readonly target?: TargetName<"pricing"> } = {},
 ): Promise<MachineProfile> {
+  warnOfIgnored("machineProfile", arguments, 1);
+  if (!isRecord(options) || Object.keys(options).some((name) => name !== "refresh" && name !== "target"))
+    warnOnce("machineProfile() takes only { refresh, target }, and ignores anything else.");
   const target = await targetFor({ target: options.target }, "pricing");
   const modelled = target.pricing.modelledSeconds && (await target.pricing.costs({})).machine;
   return modelled ?? measuredProfile(target, {}, options.refresh);
