@@ -280,8 +280,8 @@ export const multiplyByRows: Form<"multiplyByRows"> = (r, options) => {
   const run = runFor(factors, options, r.mostPieces(1));
   const all = r.mostPieces(depth * run.codes);
   // A short block is one step, since a loop of two or three turns costs more than it saves.
-  const isShort = r.staysInTiles && tokens === 1 && all * run.codes <= (bytes ? 8 : 16);
-  const runs = isShort ? all : Math.min(Math.ceil(4 / run.codes), all);
+  const isShort = r.staysInTiles && (bytes || tokens === 1) && all * run.codes <= (bytes ? 8 : 16);
+  const runs = isShort ? all : Math.min(Math.ceil((bytes ? 8 : 4) / run.codes), all);
   const packing = { factors, tiles, run, depth, runs, size: runs * run.codes * depth };
   const { excess, ...way } = (trios ? byTrios : factors.isShifted ? byShiftedWords : byCodes)(r, packing, options);
   const total = sumAcrossRows(r, tiles, { ...way, size: packing.size, depth, prefetch: options.prefetch });

@@ -136,7 +136,12 @@ function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
     const tiles = tokens >= 3 ? [...unpacked, tile(2, 4), tile(3, 3)] : [tile(4, tokens), tile(2, tokens)];
     return [...trios, ...tiles.map((each) => ({ ...holding, ...each }))];
   };
-  const ways = holdings(sum).map((holding) => inBytes(holding) ?? inWords(holding));
+  const ways = holdings(sum).flatMap((holding) => {
+    const bytes = inBytes(holding);
+    if (!bytes) return [inWords(holding)];
+    // Some targets multiply signed bytes by moving a sign across, which fails for -128. Words then serve better.
+    return bytes[0].signed ? [inWords(holding), bytes] : [bytes];
+  });
   // Each way's best tile comes before any way's second best.
   const ranked = ways.flatMap((way) => way.map((options, rank) => ({ options, rank }))).sort((x, y) => x.rank - y.rank);
   const plain = ranked.map(({ options }): Rewrite => ({ kind: "multiplyByRows", ...options }));

@@ -360,8 +360,10 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const moves = ofToken.includes("$") && lines.some((line) => line.includes("tap"));
   const largest = magnitudeOf(termOf(weights, ofRow)) * magnitudeOf(termOf(activations, ofToken));
   const mayWrap = type === "i64" && largest >= 2 ** 31;
-  // The term of two products is twice as great.
-  if (isPlain && lines.some((line) => line.includes("k.mul(2)"))) risks.add("accumulator-overflow");
+  // The term of two products is twice as great, and a reorder may move the taps inside an accumulator.
+  const hasLine = (text: string): boolean => lines.some((line) => line.includes(text));
+  if (isPlain && (hasLine("k.mul(2)") || (hasLine("tap") && directives.includes("reorder"))))
+    risks.add("accumulator-overflow");
   if (moves || mayWrap) take(risks, ["operand-too-wide", "table-too-large", "field-overflow", "no-mirror-image"]);
   if (mayWrap) risks.add("not-a-product");
 
