@@ -61,15 +61,11 @@ interface Write extends Run {
 
 function planWrites(store: Store): Write[] {
   const perRegister = lanesPerRegister(store.value.type);
-  return runsOf(store, perRegister).map((run) => {
-    const [{ lanes }, [first]] = [run, run.lanes];
-    if (startOf(lanes) === undefined || first % lanes.length !== 0)
-      return { ...run, held: padded(lanes, perRegister), part: 0 };
-    return {
-      ...run,
-      held: naturalLanes(first, perRegister, store.value.lanes),
-      part: (first % perRegister) / lanes.length,
-    };
+  return runsOf(store, perRegister).map(({ index, offset, lanes }) => {
+    const [first] = lanes;
+    const inPlace = startOf(lanes) !== undefined && first % lanes.length === 0;
+    const held = inPlace ? naturalLanes(first, perRegister, store.value.lanes) : padded(lanes, perRegister);
+    return { index, offset, lanes, held, part: inPlace ? (first % perRegister) / lanes.length : 0 };
   });
 }
 
