@@ -132,8 +132,10 @@ function multiplying(sum: Contraction, sizes: Sizes): Rewrite[] {
     const trio = { ...holding, ...tile(4, 3), trios: true, unpack };
     const factors = usable(trio);
     const trios = factors && tokens >= 3 && Math.min(longestChunk(factors), terms) >= shortestChunk ? [trio] : [];
-    const unpacked = tokens >= 8 ? [{ ...tile(4, 2), unpack }] : [];
-    const tiles = tokens >= 3 ? [...unpacked, tile(2, 4), tile(3, 3)] : [tile(4, tokens), tile(2, tokens)];
+    const unpacked = tokens >= 8 ? [{ ...tile(4, vectorRegisters >= 32 ? 4 : 2), unpack }] : [];
+    // With many tokens, unpacking in registers is slower than the model expects, and slower than a panel.
+    const direct = tokens >= 16 ? [] : [tile(2, 4), tile(3, 3)];
+    const tiles = tokens >= 3 ? [...unpacked, ...direct] : [tile(4, tokens), tile(2, tokens)];
     return [...trios, ...tiles.map((each) => ({ ...holding, ...each }))];
   };
   const ways = holdings(sum).flatMap((holding) => {

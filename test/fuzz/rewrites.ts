@@ -337,7 +337,7 @@ export function rewrittenProgramFrom(choices: Choices): Program {
   const shape = aShape(choices.part(), type);
   const lines = shape.lines(product);
   const scheduling = choices.part();
-  const isPlain = !shape.selector && !shape.needsFusing && scheduling.chance(shape.holder === "y" ? 0.15 : 0.1);
+  const isPlain = !shape.selector && !shape.needsFusing && scheduling.chance(shape.holder === "y" ? 0.12 : 0.07);
   const isFused = !isPlain && (shape.needsFusing ?? scheduling.chance(shape.holder === "y" ? 0.3 : 0.7));
   // The loops of a nested sum are those of the Func that it is lifted to.
   const lifting = isPlain && shape.holder !== "y" ? '.lift("k")' : "";
