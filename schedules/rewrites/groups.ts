@@ -43,15 +43,25 @@ export interface GroupOptions {
 const weightOf = (planes: readonly Digit[]): bigint =>
   planes.reduce((all, { count, radix }) => all * ((BigInt(radix) ** BigInt(count) - 1n) / BigInt(radix - 1)), 1n);
 
+type Line = Rewriting["sum"]["weights"]["line"];
+
+/** Levels such as -1 and 1 have a middle one once the unused levels halfway between them are counted. */
+function withMiddle(line: Line): Line {
+  const { code, levels, step } = line;
+  if (levels % 2 === 1 || step % 2n !== 0n) return line;
+  return { ...line, code: b.mul(b.cast("i32", code), 2), levels: 2 * levels - 1, step: step / 2n };
+}
+
 function evenDigits(r: Rewriting, { bits, mirror }: GroupOptions): Digits {
   const { weights, activations } = r.sum;
-  const { code, offset, step } = weights.line;
-  const count = bits === undefined ? 1 : Math.ceil(bitsFor(weights.line.levels - 1) / bits);
+  const line = mirror ? withMiddle(weights.line) : weights.line;
+  const { code, offset, step } = line;
+  const count = bits === undefined ? 1 : Math.ceil(bitsFor(line.levels - 1) / bits);
   if (count > mostPlanes) {
     const why = `The weights lie in ${rangeText(weights.range)}, which makes ${count} planes. The limit is ${mostPlanes}.`;
     throw r.refusal("operand-too-wide", why, removal);
   }
-  const levels = count > 1 ? 2 ** Number(bits) : weights.line.levels;
+  const levels = count > 1 ? 2 ** Number(bits) : line.levels;
   const planes = count > 1 ? [r.digit("plane", count, levels)] : [];
   const read = r.reader("weights", code);
   // Against signed activations, digits around zero give entries the least span.

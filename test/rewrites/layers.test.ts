@@ -213,3 +213,21 @@ describe("a layer may be written with", () => {
     expect(tuned.faults).toEqual([]);
   });
 });
+
+test("signs that are shifted out of bytes can be mirrored, around the level that they skip", async () => {
+  const [w, a, k] = [Input("w", u8, 2), Input("a", i8, 2), RDom("k", 96)];
+  const sign = cast(i32, w(k.div(8), m))
+    .shr(k.mod(8))
+    .and(1)
+    .mul(2)
+    .sub(1);
+  const output = Func("y", [m, n], sum(k, sign.mul(cast(i32, a(k, n)))));
+  const layer = {
+    output,
+    inputs: { w: tensor("u8", [12, 19]), a: tensor("i8", [96, 2]) },
+    extents: [19, 2],
+    constant: [],
+  };
+  const run = await bound(layer, { schedule: schedule((s) => s.func(output).lookUpByRows(k, w, { mirror: true })) });
+  expect(run(layer.extents)).toEqual(await interpreted(layer));
+});
