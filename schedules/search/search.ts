@@ -58,6 +58,13 @@ function promising({ candidates }: Explorer): Candidate[] {
   return [...new Set([...leaders.slice(0, 3), ...sorted.flatMap((each, i) => [each, leaders[i + 3] ?? each])])];
 }
 
+/** Its family, and its choices of form and of lanes. */
+const widthsOf = ({ family, design }: Candidate): string =>
+  JSON.stringify([
+    family,
+    Object.entries(design?.choices ?? {}).filter(([key]) => ["form", "lanes"].includes(JSON.parse(key)[0])),
+  ]);
+
 /**
  * The model's own choice among the designs. Confirming stops at the first whose sketch cannot beat the best so far, and
  * once there is one, when it `isLate`.
@@ -66,14 +73,17 @@ async function modelsChoice(explorer: Explorer, effort: number, isLate: () => bo
   const enough = explorer.effort + effort;
   const designs = promising(explorer).filter(({ design }) => design);
   let best: Finalist | undefined;
+  // What a sketch misses is mostly at the edges of vectors, so it misses as much in others of the same widths.
+  const surprises = new Map<string, number>();
   const consider = (candidate: Candidate, estimate: Priced | undefined): void => {
     const seconds = estimate ? cautious(estimate, explorer.problem.target) : Infinity;
+    if (estimate) surprises.set(widthsOf(candidate), Math.max(seconds / candidate.seconds, 1));
     if (estimate && seconds < (best?.seconds ?? Infinity)) best = { candidate, estimate, seconds };
   };
   for (const candidate of designs) consider(candidate, explorer.confirmed(candidate.schedule));
   for (const candidate of designs) {
     if (best && (explorer.effort > enough || isLate())) break;
-    if (best && candidate.seconds > 0.97 * best.seconds) continue;
+    if (best && candidate.seconds * (surprises.get(widthsOf(candidate)) ?? 1) > 0.97 * best.seconds) continue;
     consider(candidate, await explorer.confirm(candidate, () => best !== undefined && isLate()));
   }
   return best;
