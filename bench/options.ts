@@ -66,7 +66,7 @@ export function parseOptions(suiteNames: readonly string[]): { suites: readonly 
       listOf(String),
     )
     .option("--budget <seconds>", "for layers, the time for each search that runs candidates (default: 30)", count)
-    .option("--targets <list>", "for layers, wasm or hexagon (default: both)", listOf(String))
+    .option("--targets <list>", "for layers, wasm, native or hexagon (default: wasm,hexagon)", listOf(String))
     .option("--rounds <count>", "timed turns for each contender (default: 9)", count)
     .option("--relaxed", "for linear, also time bitloom with relaxed SIMD")
     .option("--native", "for linear and binary, also time the native target")

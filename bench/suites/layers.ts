@@ -1,5 +1,5 @@
 /** Quantised layers as a user would first write them, given only to `autotune`, against `linear`. */
-import { autotune, compile, type Kernel, linear, printSchedule, type Schedule } from "bitloom";
+import { autotune, compile, describeTarget, type Kernel, linear, printSchedule, type Schedule } from "bitloom";
 import { plainSchedule } from "../../schedules/search/plain.ts";
 import { Structure } from "../../schedules/search/structure.ts";
 import { formatTable } from "../../src/cli/table.ts";
@@ -12,10 +12,10 @@ import { type PlainLayer, plainLayers, type Size } from "../plain-layers/cases.t
 import type { Suite } from "../suite.ts";
 import { makeWeights, type Weights } from "../weights.ts";
 
-type Target = "wasm" | "hexagon";
+type Target = "wasm" | "native" | "hexagon";
 
 /** The simulator is slow, so Hexagon's layers have sides this many times shorter. */
-const shrinking: Readonly<Record<Target, number>> = { wasm: 1, hexagon: 4 };
+const shrinking: Readonly<Record<Target, number>> = { wasm: 1, native: 1, hexagon: 4 };
 /** Sums of floats may be taken in another order. */
 const tolerance = 1e-4;
 
@@ -24,7 +24,7 @@ interface Result {
   readonly target: Target;
   readonly tokens: number;
   readonly like: string;
-  /** Of the model's choice, the measured search's and `linear`: seconds on wasm, and packets on Hexagon. */
+  /** Of the model's choice, the measured search's and `linear`: seconds, or packets on Hexagon. */
   readonly costs: readonly number[];
   readonly searchSeconds: readonly number[];
   readonly trials: number;
@@ -132,7 +132,7 @@ function tableOf(results: readonly Result[]): string {
     [...["layer", "target", "like"].map((title) => ({ title })), ...titles.map((title) => ({ title, right: true }))],
     results.map(({ name, target, like, tokens, costs, searchSeconds, trials }) => [
       ...[name, target, like, String(tokens)],
-      ...costs.map((cost) => (target === "wasm" ? (1000 * cost).toFixed(2) : cost.toLocaleString("en"))),
+      ...costs.map((cost) => (describeTarget(target).modelled ? cost.toLocaleString("en") : (1000 * cost).toFixed(2))),
       ...costs.slice(0, 2).map((cost) => (cost / costs[2]).toFixed(2)),
       searchSeconds.map((seconds) => seconds.toFixed(1)).join(", "),
       String(trials),
@@ -141,10 +141,10 @@ function tableOf(results: readonly Result[]): string {
 }
 
 export const layersSuite: Suite = async (options) => {
-  const { shapes, tokens: counts = [1, 8, 64], pipelines = [""], targets = Object.keys(shrinking) } = options;
+  const { shapes, tokens: counts = [1, 8, 64], pipelines = [""], targets = ["wasm", "hexagon"] } = options;
   const names = Object.keys(plainLayers).filter((name) => pipelines.some((part) => name.includes(part)));
   const unknown = targets.find((target) => !Object.hasOwn(shrinking, target));
-  if (unknown !== undefined) throw new Error(`--targets takes wasm and hexagon, not "${unknown}".`);
+  if (unknown !== undefined) throw new Error(`--targets takes wasm, native and hexagon, not "${unknown}".`);
   if (names.length === 0) throw new Error(`--pipelines matches none of: ${Object.keys(plainLayers).join(", ")}.`);
   const results: Result[] = [];
   for (const target of targets as Target[]) {
