@@ -46,6 +46,7 @@ export class Scheduler {
   mustBeRefused = false;
   readonly #draft: Draft;
   readonly #needs: Needs;
+  readonly #copied = new Set<object>();
   readonly #outputs: readonly FuncModel[];
   /** `bool` expressions on which to specialise. */
   readonly #conditions: readonly string[];
@@ -262,6 +263,9 @@ export class Scheduler {
     const candidates = reads.filter(({ source, at }) => at.length === rankOf(source));
     if (func.name.startsWith("copy") || candidates.length === 0 || !choices.chance(0.1)) return [];
     const { source } = choices.of(candidates);
+    // An earlier copy also took over the reads of the Funcs that its reader inlines.
+    if (this.#copied.has(source)) return [];
+    this.#copied.add(source);
     const name = this.#draft.name("copy");
     const vars = source.kind === "func" ? source.vars : varNames.slice(0, rankOf(source));
     const stage = newStage(choices.part(), vars);
