@@ -49,18 +49,18 @@ function truncateScalar(s: Selector, e: Expr): Value {
   return values.op(e, code, s.scalar(e.args[0]), float(max + 1n), greatest, float(min), least);
 }
 
+const castByLane = (s: Selector, e: Expr): readonly Value[] =>
+  s.byLane(e, `a cast from ${e.args[0].type} to ${e.type} has no vector form`);
+
 export function selectCast(s: Selector, e: Expr): readonly Value[] {
   const { values } = s;
   const [x] = e.args;
   if (x.type === "f16") return doubled(s, halvesToFloats, partsToWiden(s, x), e.lanes);
   if (x.type === "f32" && e.lanes === 1) return [truncateScalar(s, e)];
-  if (x.type === "f32")
-    return e.type === "i32"
-      ? s.zip([x], (part) => s.apply(truncation, part))
-      : s.byLane(e, `a cast from ${x.type} to ${e.type} has no vector form`);
+  if (x.type === "f32") return e.type === "i32" ? s.zip([x], (part) => s.apply(truncation, part)) : castByLane(s, e);
   if (e.lanes === 1) return [values.as(e.type, s.scalar(x))];
   if (e.type === "f32") {
-    if (bitsOf(x.type) === 64) return s.byLane(e, `a cast from ${x.type} to ${e.type} has no vector form`);
+    if (bitsOf(x.type) === 64) return castByLane(s, e);
     return s.parts(x.type === "u32" ? x : b.cast("i32", x)).map((part) => converted(s, "f32", part));
   }
   const resized = resizeLanes(s, bitsOf(e.type) > bitsOf(x.type) ? partsToWiden(s, x) : s.parts(x), e.lanes, e.type);

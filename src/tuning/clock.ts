@@ -16,7 +16,10 @@ export function leastSeconds(call: () => unknown, milliseconds: number): number 
     for (let i = 0; i < calls; i++) call();
     now = performance.now();
     if (now - start < batchMilliseconds) calls *= 2;
-    else [least, batches] = [Math.min(least, (now - start) / calls), batches + 1];
+    else {
+      least = Math.min(least, (now - start) / calls);
+      batches++;
+    }
   }
   return least / 1000;
 }

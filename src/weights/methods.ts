@@ -21,8 +21,6 @@ export const methodsFor = oncePer((format: Format) =>
 /** The kernel memory that `linear` keeps for a matrix. Where the weights decide the method, it is the larger figure. */
 export function packedBytes(format: Format, [inputs, outputs]: readonly number[]): number {
   const bytesWith = ({ parts, blockElements, tileRows }: Method): number =>
-    parts.reduce((bytes, part) => bytes + bytesIn(part), 0) *
-    Math.ceil(inputs / blockElements) *
-    Math.ceil(outputs / tileRows);
+    bytesIn(parts) * Math.ceil(inputs / blockElements) * Math.ceil(outputs / tileRows);
   return Math.max(...methodsFor(format)(vectorsOf(describeTarget())).map(bytesWith));
 }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { nativeTarget } from "../support/outside.ts";
-import { runProgram } from "../support/program.ts";
+import { reporterFor } from "../support/reports.ts";
 import { repositoryRoot, temporaryFolder } from "../support/temporary.ts";
 
 const prelude = `
@@ -19,12 +19,7 @@ const prelude = `
   const report = (...values) => console.log(JSON.stringify(values));`;
 const eight = Array(8).fill(128);
 
-async function reportOf(body, before = "") {
-  const folder = temporaryFolder({ "program.mts": `${before}${prelude}${body}` });
-  const { status, stdout, stderr } = await runProgram("program.mts", [], folder);
-  expect(status, stderr).toBe(0);
-  return JSON.parse(stdout);
-}
+const reportOf = reporterFor(prelude);
 
 test("without a compiler, native is refused with the remedy, and auto is wasm with a note", async () => {
   const body = `

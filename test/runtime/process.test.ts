@@ -1,7 +1,7 @@
 /** What can be seen only from a process of its own. */
 import { expect, test } from "vitest";
-import { runProgram } from "../support/program.ts";
-import { repositoryRoot, temporaryFolder } from "../support/temporary.ts";
+import { reporterFor } from "../support/reports.ts";
+import { repositoryRoot } from "../support/temporary.ts";
 
 /** Eight rows of 128 ones, summed in parallel. */
 const prelude = `
@@ -14,12 +14,7 @@ const prelude = `
   const report = (...values) => console.log(JSON.stringify(values));`;
 const eight = Array(8).fill(128);
 
-async function reportOf(body, before = "") {
-  const folder = temporaryFolder({ "program.mts": `${before}${prelude}${body}` });
-  const { status, stdout, stderr } = await runProgram("program.mts", [], folder);
-  expect(status, stderr).toBe(0);
-  return JSON.parse(stdout);
-}
+const reportOf = reporterFor(prelude);
 
 test("workers start under a loader, and idle ones let the process end", async () => {
   const body = `

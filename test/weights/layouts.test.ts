@@ -28,7 +28,7 @@ describe.for(["Q8_0", "Q5_0", "Q5_1", "Q5_K", "Q6_K", "IQ4_NL", "MXFP4"])("%s", 
   test.for(["avx2", "avx512"])("is hardly larger when packed for %s, and decodes again", async (processor) => {
     const [method] = methodsFor(formatOf(type, type))(vectorsOf(describeTarget("c", { processor })));
     const { parts, blockElements, tileRows } = method;
-    const bitsEach = (8 * parts.reduce((bytes, part) => bytes + bytesIn(part), 0)) / (blockElements * tileRows);
+    const bitsEach = (8 * bytesIn(parts)) / (blockElements * tileRows);
     // A scale takes four bytes, whatever it has in the file.
     expect(bitsEach).toBeLessThanOrEqual((8 * matrix.data.length) / (inputs * outputs) + 1);
     const place = { k: k.mod(blockElements), block: k.div(blockElements), lane: row, tile: row.mul(0) };

@@ -27,8 +27,8 @@ export interface Part {
 }
 
 /** For one block of one tile. */
-export const bytesIn = ({ func, inner }: Part): number =>
-  inner.reduce((product, extent) => product * extent, bitsOf(func.type)) / 8;
+export const bytesIn = (parts: readonly Part[]): number =>
+  parts.reduce((bits, { func, inner }) => bits + inner.reduce((all, extent) => all * extent, bitsOf(func.type)), 0) / 8;
 
 /** How a product reads a part, which may be computed in its own pipeline or have been packed beforehand. */
 export interface Read {
@@ -73,6 +73,6 @@ const bytesAhead = 3072;
 
 /** Prefetches parts whose next piece is read by each turn of a loop. */
 export function fetchAhead(stage: FuncSchedule, loop: Var | RDom, read: Read, parts: readonly Part[]): void {
-  const distance = Math.ceil(bytesAhead / parts.reduce((bytes, part) => bytes + bytesIn(part), 0));
+  const distance = Math.ceil(bytesAhead / bytesIn(parts));
   for (const { func } of parts) stage.prefetch(read.holderOf(func), loop, distance);
 }
